@@ -1,0 +1,1 @@
+"""Numbers to numbers. Nothing here reads a file or prints."""
