@@ -1,0 +1,74 @@
+"""A source file to the flowgraphs of all its scopes."""
+
+from __future__ import annotations
+
+import ast
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from seedbug.flow.builder import Builder
+from seedbug.flow.digest import digest, short_hash
+from seedbug.flow.listing import Listing
+from seedbug.flow.model import Function, Module
+from seedbug.flow.outline import Step, is_docstring, outline
+from seedbug.flow.source import decode, quiet_compiler
+from seedbug.flow.special import Surroundings, is_stub
+
+
+def analyse(
+    source: bytes, tree: ast.Module, exclude: Sequence[str] = (), *, use_libcst: bool = True
+) -> Module:
+    """The flowgraphs of a file. `exclude` has patterns for further lines to leave out."""
+    text = decode(source)
+    steps = None
+    if use_libcst:
+        from seedbug.flow.concrete import concrete_outline
+
+        steps = concrete_outline(text, tree)
+    with quiet_compiler():
+        steps = outline(tree.body) if steps is None else steps
+        file = _File(Listing(text, exclude), Surroundings(steps, text))
+        file.add("<module>", "module", tree, steps)
+    return Module(tuple(file.scopes), tuple(file.skipped))
+
+
+class _File:
+    def __init__(self, listing: Listing, surroundings: Surroundings) -> None:
+        self.scopes: list[Function] = []
+        self.skipped: list[tuple[str, str]] = []
+        self._listing = listing
+        self._surroundings = surroundings
+        self._twins: Counter[tuple[str, str]] = Counter()
+
+    def add(self, name: str, kind: str, node: Any, steps: Sequence[Step]) -> None:
+        body = steps[1:] if steps and is_docstring(steps[0].node) else steps
+        builder = Builder(self._listing, kind == "function")
+        graph = builder.build(body)
+        shape = [
+            digest(node.args, set()) if kind == "function" else kind,
+            *(f"{statement.digest}:{statement.slot}" for statement in graph.statements),
+            *(f"{link.start}>{link.end}" for link in graph.links),
+        ]
+        fingerprint = self._distinct(name, short_hash(" ".join(shape)))
+        if kind == "module":
+            place = (1, len(self._listing.lines), -1)
+        else:
+            place = (node.lineno, node.end_lineno, node.col_offset)
+        sees_locals = not self._surroundings.see_locals.isdisjoint(builder.names)
+        self.scopes.append(
+            Function(name, kind, *place, fingerprint, *graph, sees_locals, is_stub(body))
+        )
+        for step in builder.nested:
+            inner = step.node.name if kind == "module" else f"{name}.{step.node.name}"
+            if self._surroundings.is_compiled(step.node):
+                self.skipped.append((inner, "a compiler reads its bytecode"))
+            else:
+                inner_kind = "function" if step.kind == "def" else "class"
+                self.add(inner, inner_kind, step.node, step.clauses[0].steps)
+
+    def _distinct(self, name: str, fingerprint: str) -> str:
+        """Tell apart definitions that have the same name and the same code."""
+        earlier = self._twins[name, fingerprint]
+        self._twins[name, fingerprint] += 1
+        return short_hash(f"{fingerprint} {earlier}") if earlier else fingerprint

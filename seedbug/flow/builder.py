@@ -1,0 +1,291 @@
+"""One scope's outline to its flowgraph, with one handler for each kind of statement.
+
+Handlers take the junction at which a statement starts. They return the junction after it, or
+None when control cannot get there. docs/methods.md gives the model of exceptions.
+"""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from seedbug.flow.digest import digest
+from seedbug.flow.listing import Listing
+from seedbug.flow.model import Link, Probe, Statement
+from seedbug.flow.network import Network
+from seedbug.flow.outline import Clause, Step
+
+_JUMPS = ("return", "break", "continue")
+
+
+class Graph(NamedTuple):
+    """The fields of a `Function` that its body decides."""
+
+    junctions: int
+    exit: int
+    statements: tuple[Statement, ...]
+    links: tuple[Link, ...]
+    lines: tuple[tuple[int, ...], ...]
+    probes: tuple[Probe, ...]
+
+
+class Builder:
+    """Builds one scope. Afterwards `nested` has its definitions and `names` the names it uses."""
+
+    def __init__(self, listing: Listing, in_function: bool) -> None:
+        self.nested: list[Step] = []
+        self.names: set[str] = set()
+        self._listing = listing
+        self._in_function = in_function
+        self._network = Network()
+        self._statements: list[Statement] = []
+        # Until `build` numbers the slots, a link's probe holds its way and a mark's holds ~index.
+        self._probes: list[Probe] = []
+        self._lines: dict[int, tuple[int, ...]] = {}
+        self._marks = 0
+        self._passed: list[int] = []  # Lines without a probe, which the next probe vouches for.
+        self._catchers: list[dict[str, list[int]]] = []  # The jumps that loops and finally take.
+        self._tries = 0
+
+    def build(self, steps: Sequence[Step]) -> Graph:
+        """The graph of a body whose docstring has been taken off."""
+        network = self._network
+        network.join(network.exit, self._block(steps, network.entry))
+        links, junctions, exit_ = network.finish()
+        order = [*links, *(~mark for mark in range(self._marks))]
+        slots = {key: slot for slot, key in enumerate(order)}
+        probes = [
+            Probe(*probe[:4], slots[probe.number]) if probe.action in ("link", "mark") else probe
+            for probe in self._probes
+            if probe.action != "link" or probe.number in slots
+        ]
+        statements = [
+            Statement(*item[:6], slots.get(item.slot, -1)) for item in self._statements
+        ]
+        lines = tuple(self._lines.get(key, ()) for key in order)
+        return Graph(
+            junctions, exit_, tuple(statements), tuple(links.values()), lines, tuple(probes)
+        )
+
+    def _block(self, steps: Sequence[Step], at: int | None) -> int | None:
+        for step in steps:
+            if at is None:
+                break
+            handler = getattr(self, "_" + step.kind, self._plain)
+            at = handler(step, at)
+        self._passed = []
+        return at
+
+    def _plain(self, step: Step, at: int) -> int | None:
+        if not self._listing.excludes(step.node):
+            at = self._link(step, at)
+            if step.kind in ("def", "class"):
+                self.nested.append(step)
+        if step.kind == "raise":
+            self._network.join(self._network.exit, at)
+        elif step.kind in _JUMPS:
+            self._jump(step.kind, at)
+        else:
+            return at
+        return None
+
+    def _with(self, step: Step, at: int) -> int | None:
+        if self._listing.excludes(step.node):
+            return at
+        end = self._block(step.clauses[0].steps, self._link(step, at))
+        # The context manager may swallow an exception, so what follows can always run.
+        return self._network.junction() if end is None else end
+
+    def _if(self, step: Step, at: int) -> int | None:
+        ends = []
+        arms = [clause for clause in step.clauses if clause.role == "body"]
+        for clause in arms:
+            decision = self._decision("if", clause.node)
+            truth = _constant_truth(clause.node.test)
+            if truth is not False:
+                ends.append(self._branch(at, decision, "true", clause))
+            if truth is True:
+                return self._network.join(*ends)
+            if clause is arms[-1]:
+                ends.append(self._otherwise(at, decision, "false", step, clause.node))
+            else:
+                at = self._way(at, decision, "false", clause.node.orelse[0], "before")
+        return self._network.join(*ends)
+
+    def _while(self, step: Step, at: int) -> int | None:
+        decision = self._decision(step.kind, step.node)
+        truth = _constant_truth(step.node.test) if step.kind == "while" else None
+        jumps: dict[str, list[int]] = {"break": [], "continue": []}
+        if truth is not False:
+            self._catchers.append(jumps)
+            end = self._branch(at, decision, "enter", step.clauses[0])
+            self._catchers.pop()
+            self._network.join(at, end, *jumps["continue"])
+        if truth is not True:
+            after = self._otherwise(at, decision, "leave", step, step.node)
+            return self._network.join(after, *jumps["break"])
+        if self._listing.excludes_clause(step.clauses[0]) or _has_break(step.clauses[0]):
+            jumps["break"].append(self._network.junction())
+        return self._network.join(*jumps["break"])
+
+    _for = _while
+
+    def _match(self, step: Step, at: int) -> int | None:
+        if self._listing.excludes(step.node):
+            return at
+        decision = self._decision("match", step.node)
+        ends, tried = [], []
+        for clause in step.clauses:
+            if not self._listing.excludes(clause.node):
+                tried.append(clause.node.pattern.lineno)
+            self._passed = tried.copy()
+            ends.append(self._branch(at, self._statement("case", clause.node), "case", clause))
+        if not _always_matches(step.node.cases[-1]):
+            ends.append(self._way(at, decision, "nomatch", step.node, "nomatch"))
+            self._mark(step.node, "nomatch", tried)
+        return self._network.join(*ends)
+
+    def _try(self, step: Step, at: int) -> int | None:
+        if step.clauses[-1].role != "finally":
+            return self._guarded(step, at)
+        jumps: dict[str, list[int]] = {kind: [] for kind in _JUMPS}
+        self._catchers.append(jumps)
+        end = self._guarded(step, at)
+        self._catchers.pop()
+        return self._finally(step.clauses[-1], end, jumps)
+
+    def _guarded(self, step: Step, at: int) -> int | None:
+        """A `try` without its `finally`: a way into the body, and one into each handler."""
+        handlers = [clause for clause in step.clauses if clause.role == "except"]
+        if handlers:
+            self._probe(step.node, "before", "save", self._tries)
+        decision = self._statement("try", step.node)
+        self._tries += 1
+        if not self._listing.excludes(step.node):
+            self._passed.append(step.node.lineno)
+            start = self._way(at, decision, "try", step.node.body[0], "before")
+            end = self._block(step.clauses[0].steps, start)
+        else:
+            end = self._network.junction()
+        self._tries -= 1
+        ends, tried = [], []
+        for clause in handlers:
+            if not self._listing.excludes_clause(clause):
+                tried.append(clause.node.lineno)
+                self._probe(clause.node.body[0], "before", "resume", self._tries)
+            self._passed = tried.copy()
+            ends.append(self._branch(at, self._statement("except", clause.node), "except", clause))
+        for clause in step.clauses:
+            if clause.role == "else" and not self._listing.excludes_clause(clause):
+                end = self._block(clause.steps, end)
+        return self._network.join(end, *ends)
+
+    def _finally(self, clause: Clause, end: int | None, jumps: dict[str, list[int]]) -> int | None:
+        """The block has one way on. Jumps that are bound elsewhere end their path before it."""
+        network = self._network
+        taken = [kind for kind in _JUMPS if jumps[kind]]
+        through = taken.pop(0) if end is None and taken else None
+        start = network.join(network.junction(), end, *(jumps[through] if through else ()))
+        after = start if self._listing.excludes_clause(clause) else self._block(clause.steps, start)
+        for kind in taken:
+            network.join(network.exit, *jumps[kind])
+            if after is not None:
+                self._jump(kind, network.junction())
+        if end is None and after is not None:
+            self._jump(through or "raise", after)
+            return None
+        return after
+
+    def _jump(self, kind: str, at: int) -> None:
+        for catcher in reversed(self._catchers):
+            if kind in catcher:
+                catcher[kind].append(at)
+                return
+        self._network.join(self._network.exit, at)
+
+    def _branch(self, at: int, decision: int, outcome: str, clause: Clause) -> int | None:
+        """One way out of a decision. An excluded block has no way in, but may be left."""
+        if self._listing.excludes_clause(clause):
+            self._passed = []
+            return self._network.junction()
+        start = self._way(at, decision, outcome, clause.steps[0].node, "before")
+        return self._block(clause.steps, start)
+
+    def _otherwise(self, at: int, decision: int, outcome: str, step: Step, node: Any) -> int | None:
+        if step.clauses[-1].role == "else":
+            return self._branch(at, decision, outcome, step.clauses[-1])
+        return self._way(at, decision, outcome, node, "else")
+
+    def _way(self, at: int, decision: int, outcome: str, node: Any, place: str) -> int:
+        way, end = self._network.way(at, decision, outcome)
+        self._probe(node, place, "link", way)
+        return end
+
+    def _link(self, step: Step, at: int) -> int:
+        node = step.node
+        way, end = self._network.way(at, len(self._statements))
+        self._statement(step.kind, node, way)
+        self._probe(node, "before", "link", way)
+        own = [decorator.lineno for decorator in getattr(node, "decorator_list", ())]
+        if not has_no_code(node, self._in_function):
+            own.append(node.lineno)
+        self._lines[way] = (*self._passed, *own)
+        self._passed = []
+        return end
+
+    def _decision(self, kind: str, node: Any) -> int:
+        if self._listing.excludes(node):
+            return self._statement(kind, node)
+        return self._statement(kind, node, self._mark(node, "before", [*self._passed, node.lineno]))
+
+    def _mark(self, node: Any, place: str, lines: list[int]) -> int:
+        key = ~self._marks
+        self._marks += 1
+        self._lines[key] = tuple(lines)
+        self._passed = []
+        self._probe(node, place, "mark", key)
+        return key
+
+    def _probe(self, node: Any, place: str, action: str, number: int) -> None:
+        self._probes.append(Probe(node.lineno, node.col_offset, place, action, number))
+
+    def _statement(self, kind: str, node: Any, key: int = 1 << 60) -> int:
+        line, end_line = self._listing.span(node)
+        column = node.pattern.col_offset if kind == "case" else node.col_offset
+        text = self._listing.text(node)
+        self._statements.append(
+            Statement(kind, line, end_line, column, digest(node, self.names), text, key)
+        )
+        return len(self._statements) - 1
+
+
+def has_no_code(node: ast.stmt, in_function: bool) -> bool:
+    """Whether the compiler emits nothing for a statement, so that its line never runs."""
+    if isinstance(node, ast.AnnAssign):
+        return in_function and node.value is None and isinstance(node.target, ast.Name)
+    return isinstance(node, ast.Global | ast.Nonlocal)
+
+
+def _constant_truth(test: ast.expr) -> bool | None:
+    return bool(test.value) if isinstance(test, ast.Constant) else None
+
+
+def _always_matches(case: ast.match_case) -> bool:
+    pattern: ast.pattern | None = case.pattern
+    while isinstance(pattern, ast.MatchAs | ast.MatchOr):
+        pattern = pattern.pattern if isinstance(pattern, ast.MatchAs) else pattern.patterns[-1]
+    return pattern is None and case.guard is None
+
+
+def _has_break(clause: Clause) -> bool:
+    """Whether a loop's body has a `break` of its own, even an excluded one."""
+    return any(
+        step.kind == "break"
+        or any(
+            _has_break(inner)
+            for inner in step.clauses
+            if step.kind not in ("while", "for") or inner.role == "else"
+        )
+        for step in clause.steps
+    )

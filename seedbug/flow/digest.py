@@ -1,0 +1,76 @@
+"""Digests of code that survive reformatting and agree across Python versions.
+
+Plans and journals store them, so a change here is a change of the stored format.
+"""
+
+from __future__ import annotations
+
+import ast
+from hashlib import blake2b
+from typing import Any
+
+_IGNORED = frozenset(
+    {"body", "orelse", "finalbody", "handlers", "cases", "ctx", "type_comment", "type_ignores"}
+)
+_FIELDS: dict[type, tuple[str, ...]] = {}
+
+
+def short_hash(text: str) -> str:
+    """Twelve hexadecimal digits."""
+    return blake2b(text.encode("utf-8", "backslashreplace"), digest_size=6).hexdigest()
+
+
+def header_fields(kind: type[ast.AST]) -> tuple[str, ...]:
+    """A node's fields without its blocks of statements."""
+    if kind not in _FIELDS:
+        keep = ("body", "orelse") if issubclass(kind, ast.expr) else ()
+        _FIELDS[kind] = tuple(name for name in kind._fields if name not in _IGNORED or name in keep)
+    return _FIELDS[kind]
+
+
+def digest(node: ast.AST, names: set[str]) -> str:
+    """The digest of a statement's header. Adds the names and `.attributes` it uses to `names`."""
+    words: list[str] = []
+    stack: list[Any] = [node]
+    while stack:
+        item = stack.pop()
+        kind = type(item)
+        if kind is ast.Name:
+            words.append(item.id)
+            names.add(item.id)
+        elif kind is str:
+            words.append(item)
+        elif kind is ast.Attribute:
+            words.append("." + item.attr)
+            names.add(words[-1])
+            stack.append(item.value)
+        elif kind is ast.Constant:
+            words.append(hex(item.value) if type(item.value) is int else ascii(item.value))
+        elif kind is list:
+            words.append(str(len(item)))
+            stack += item
+        elif kind is ast.JoinedStr:
+            # Some Python versions leave empty strings among an f-string's parts.
+            stack.append([part for part in item.values if getattr(part, "value", None) != ""])
+        elif kind is ast.Call and _inspects_another_object(item):
+            words.append(item.func.id + "()")
+            stack.append(item.args)
+        elif isinstance(item, ast.AST):
+            words.append(kind.__name__)
+            for field in header_fields(kind):
+                if value := getattr(item, field, None):
+                    stack += (value, field)
+        else:
+            words.append(ascii(item))
+    return short_hash(" ".join(words))
+
+
+def _inspects_another_object(call: ast.Call) -> bool:
+    """`vars(x)` and `dir(x)` do not look at the caller's variables, unlike `vars()`."""
+    return (
+        isinstance(call.func, ast.Name)
+        and call.func.id in ("vars", "dir")
+        and len(call.args) == 1
+        and not call.keywords
+        and not isinstance(call.args[0], ast.Starred)
+    )

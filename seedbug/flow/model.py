@@ -1,0 +1,131 @@
+"""What the analysis of a file yields. Plain tuples, so that the cache loads them quickly."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+Path = tuple[int, ...]
+"""Consecutive links of one function, by their index."""
+
+
+class Statement(NamedTuple):
+    """A link's statement, or a decision. For a compound statement it is the header alone.
+
+    `kind` is simple, return, raise, break, continue, def, class, with, if, while, for, try,
+    except, match or case. `digest` ignores layout, comments and position. `slot` is the link or
+    mark whose probe shows that the statement was reached, or -1.
+    """
+
+    kind: str
+    line: int
+    end_line: int
+    column: int
+    digest: str
+    text: str
+    slot: int
+
+
+class Link(NamedTuple):
+    """A way between two junctions. `statement` is an index, or -1 for an empty link.
+
+    `choices` are the last few decisions taken on the way, each as (statement, outcome). An
+    outcome is true, false, enter, leave (of a loop), try, except, case or nomatch.
+    """
+
+    start: int
+    end: int
+    statement: int
+    choices: tuple[tuple[int, str], ...]
+
+
+class Probe(NamedTuple):
+    """Something that a measured run does, at the statement that starts at (line, column).
+
+    `place` is before, else (a missing one) or nomatch. `action` is link or mark, with its slot
+    as `number`; or save or resume, with the depth of the `try`.
+    """
+
+    line: int
+    column: int
+    place: str
+    action: str
+    number: int
+
+
+class Function(NamedTuple):
+    """The flowgraph of a function, a module's top level or a class body, as `kind` says.
+
+    Slots number the links first and then the marks. A mark is no part of any path: it shows
+    that a decision was reached, even if its test raised. `lines` has the source lines that each
+    slot proves to have run. Junction 0 is the entry. `fingerprint` changes with the function's
+    own code, and not with its layout, docstring, position or nested functions.
+    """
+
+    name: str
+    kind: str
+    line: int
+    end_line: int
+    column: int
+    fingerprint: str
+    junctions: int
+    exit: int
+    statements: tuple[Statement, ...]
+    links: tuple[Link, ...]
+    lines: tuple[tuple[int, ...], ...]
+    probes: tuple[Probe, ...]
+    sees_locals: bool
+    stub: bool
+
+    def link_line(self, link: int) -> int:
+        """The line of a link's statement, or of the decision that an empty link leaves."""
+        way = self.links[link]
+        return self.statements[way.statement if way.statement >= 0 else way.choices[-1][0]].line
+
+    def successors(self) -> list[list[int]]:
+        """For each link, the links that can follow it."""
+        leaving: list[list[int]] = [[] for _ in range(self.junctions)]
+        for index, link in enumerate(self.links):
+            leaving[link.start].append(index)
+        return [leaving[link.end] for link in self.links]
+
+    def connections(self) -> dict[tuple[int, int], int]:
+        """The non-zero entries of the connection matrix."""
+        counts: dict[tuple[int, int], int] = {}
+        for start, end, _, _ in self.links:
+            counts[start, end] = counts.get((start, end), 0) + 1
+        return counts
+
+
+class Module(NamedTuple):
+    """One file. `skipped` names the functions that must stay as they are, with the reason."""
+
+    scopes: tuple[Function, ...]
+    skipped: tuple[tuple[str, str], ...]
+
+    @property
+    def functions(self) -> list[Function]:
+        """The scopes that have a flowgraph of their own: class bodies only give lines."""
+        return [scope for scope in self.scopes if scope.kind != "class"]
+
+
+def flatten(module: Module) -> tuple[Any, ...]:
+    """The module as built-in types, for `marshal`."""
+    scopes = [
+        (*scope[:8], *([tuple(row) for row in table] for table in scope[8:12]), *scope[12:])
+        for scope in module.scopes
+    ]
+    return scopes, module.skipped
+
+
+def restore(flat: tuple[Any, ...]) -> Module:
+    """The inverse of `flatten`."""
+    new = tuple.__new__
+    scopes = []
+    for row in flat[0]:
+        statements = tuple([new(Statement, item) for item in row[8]])
+        links = tuple([new(Link, item) for item in row[9]])
+        probes = tuple([new(Probe, item) for item in row[11]])
+        scopes.append(
+            Function._make((*row[:8], statements, links, tuple(row[10]), probes, *row[12:]))
+        )
+    return Module(tuple(scopes), flat[1])

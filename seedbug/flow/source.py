@@ -1,0 +1,70 @@
+"""Reading and parsing a source file exactly as Python does."""
+
+from __future__ import annotations
+
+import ast
+import io
+import os
+import stat
+import sys
+import tokenize
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from seedbug.errors import SeedbugError
+
+LARGEST_SOURCE = 10_000_000
+
+
+def read_source(path: str | os.PathLike[str]) -> bytes:
+    """The file's bytes. The error's message is the cause alone: callers name the file."""
+    try:
+        status = os.stat(path)
+        if not stat.S_ISREG(status.st_mode):
+            raise SeedbugError("it is not a regular file")
+        if status.st_size > LARGEST_SOURCE:
+            raise SeedbugError(f"its {status.st_size:,} bytes are over the limit of 10 MB")
+        with open(path, "rb") as file:
+            return file.read()
+    except OSError as error:
+        raise SeedbugError(f"it cannot be read: {error.strerror}") from None
+
+
+def decode(source: bytes) -> str:
+    """The text, by its byte-order mark or coding cookie, with every line ended by \\n."""
+    source = source.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    head = b"\n".join(source.split(b"\n", 2)[:2]).decode("utf-8", "replace").encode()
+    try:
+        encoding = tokenize.detect_encoding(io.BytesIO(head).readline)[0]
+    except SyntaxError:
+        encoding = "utf-8"
+    return source.decode(encoding, "replace")
+
+
+def parse(source: bytes) -> ast.Module:
+    """The syntax tree, without the warnings that parsing gives."""
+    with quiet_compiler():
+        return ast.parse(source)
+
+
+@contextmanager
+def quiet_compiler() -> Iterator[list[warnings.WarningMessage]]:
+    """Collect the compiler's warnings, allow it deep trees, and word its errors."""
+    limit = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(limit, 6000))
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            yield caught
+    except SyntaxError as error:
+        place = f" on line {error.lineno}" if error.lineno else ""
+        raise SeedbugError(f"syntax error{place}: {error.msg}") from None
+    except (RecursionError, MemoryError):
+        raise SeedbugError("it is nested too deeply to compile") from None
+    except SeedbugError:
+        raise
+    except ValueError as error:
+        raise SeedbugError(f"Python cannot read it: {error}") from None
+    finally:
+        sys.setrecursionlimit(limit)
