@@ -149,7 +149,7 @@ def _with_dateutil(text: str, default: datetime) -> datetime:
 
     # dateutil reads GMT+2 as POSIX does, two hours behind; people mean two hours ahead.
     text = re.sub(r"(?:GMT|UTC)(?=[-+]\d)| \([A-Za-z ]+\)$", "", text)
-    return parser.parse(text, default=default, tzinfos=_offset)  # type: ignore[arg-type]
+    return parser.parse(text, default=default, tzinfos=_offset)
 
 
 def _offset(name: str | None, seconds: int | None) -> int | None:

@@ -28,17 +28,31 @@ _REMEDY = "Save it as CSV in UTF-8."
 def decode(data: bytes, source: str) -> str:
     """The text of a file."""
     encoding = _marked(data) or _unmarked_utf16(data)
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding:
-            raise SeedbugError(
-                f"{source}: byte {error.start:,} is not valid {encoding.upper()}. {_REMEDY}"
-            ) from None
-        text = None if b"\0" in data else _legacy(data)  # type: ignore[assignment]
-    if text is None or "\0" in text:
-        raise SeedbugError(f"{source}: this is not a CSV, TSV, xlsx or JSON file. {_REMEDY}")
+    if encoding in (None, "utf-8"):
+        text = _attempt(data, "utf-8")
+        if text is None and b"\0" not in data:
+            text = _mostly_utf8(data) or _legacy(data)
+    else:
+        text = _attempt(data, encoding)
+    if text is None:
+        raise SeedbugError(
+            f"{source}: this is not a CSV, TSV, xlsx or JSON file, or it is damaged. {_REMEDY}"
+        )
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise SeedbugError(f"{source}, line {line}: a NUL character is not text. {_REMEDY}")
     return text.lstrip("\ufeff").removesuffix("\x1a")
+
+
+def _mostly_utf8(data: bytes) -> str | None:
+    """UTF-8 into which a few Windows-1252 characters were pasted."""
+    sample = data[:1_000_000]
+    valid = sample.decode("utf-8", "ignore")
+    strays = len(sample) - len(valid.encode())
+    if len(valid) - len(valid.encode("ascii", "ignore")) < max(strays, 1):
+        return None
+    pasted = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+    return data.decode("utf-8", "surrogateescape").translate(pasted)
 
 
 def _marked(data: bytes) -> str | None:

@@ -11,6 +11,7 @@ from datetime import datetime
 from seedbug.errors import SeedbugError
 from seedbug.tables.cells import Listed, is_missing, listing, normalise, quoted
 from seedbug.tables.reader import read_table
+from seedbug.tables.records import json_cell
 from seedbug.tables.table import Table
 
 __all__ = ["DATE_COLUMNS", "FaultRow", "faults_from", "read_faults"]
@@ -151,7 +152,7 @@ def _chosen_column(table: Table, field: str, header: str) -> tuple[str, str]:
 
 
 def _fault_id(table: Table, index: int, cell: str) -> str:
-    if not cell:
+    if not cell or cell.lower() in ("nan", "#n/a"):
         raise table.error(index, "the fault has no id. Give it one or remove the row.")
     if _FOOTER.match(cell):
         raise table.error(index, f"{quoted(cell)} is a footer, not a fault. Remove the row.")
@@ -198,9 +199,8 @@ def _continues(test: str, piece: str) -> bool:
 def _listed_sites(table: Table, index: int, cell: str) -> Iterator[_Site]:
     for item in cell.items if isinstance(cell, Listed) else ():
         site = item if isinstance(item, dict) else {"file": item}
-        values = {normalise(key): str(value).strip() for key, value in site.items() if value != ""}
-        file, line, end = (values.get(key, "") for key in ("file", "line", "endline"))
-        yield _site(table, index, "" if file == "None" else file, line, end)
+        values = {normalise(key): json_cell(value) for key, value in site.items()}
+        yield _site(table, index, *(values.get(key, "") for key in ("file", "line", "endline")))
 
 
 def _site(table: Table, index: int, file: str, line: str, end: str) -> _Site:
@@ -213,10 +213,19 @@ def _site(table: Table, index: int, file: str, line: str, end: str) -> _Site:
     return str(file).replace("\\", "/") or None, first, last
 
 
+def _plain_digits(cell: str) -> str:
+    """Undo a spreadsheet's number format: 1,400 and 1.4E+03 are 1400."""
+    if _GROUPED.fullmatch(cell):
+        return re.sub(r"\D", "", cell)
+    if re.fullmatch(r"\d(\.\d+)?[eE]\+?0?\d", cell):
+        return f"{float(cell):.10g}"
+    return cell
+
+
 def _lines(table: Table, index: int, cell: str) -> tuple[int | None, int | None]:
     if is_missing(cell):
         return None, None
-    match = _LINES.fullmatch(re.sub(r"\D", "", cell) if _GROUPED.fullmatch(cell) else cell)
+    match = _LINES.fullmatch(_plain_digits(cell))
     if match is None or int(match[1]) < 1:
         raise table.error(index, f"{quoted(cell)} is not a line number. Write it as 12 or 12-15.")
     return int(match[1]), int(match[2]) if match[2] else None

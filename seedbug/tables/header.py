@@ -10,7 +10,7 @@ from typing import NamedTuple
 from seedbug.tables.cells import Row, normalise
 
 SEARCHED_ROWS = 50
-_VALUE = re.compile(r"[-+−]?[.,]?\d[-+\d\s.,'’/:eETZ]*")
+_VALUE = re.compile(r"[-+−]?[.,]?\d[-+\d\s.,'’/:eETZ]*|(?i:nan|n/a|-?inf)|#[A-Z/0]{3,}[!?]?")
 
 
 class Start(NamedTuple):
@@ -29,7 +29,7 @@ def find_start(rows: Sequence[Row], expected: frozenset[str]) -> Start:
 
 
 def holds_values(cells: Sequence[str]) -> bool:
-    """Whether a row has nothing but numbers and dates."""
+    """Whether a row has nothing but numbers, dates and the marks of a failed calculation."""
     return all(_VALUE.fullmatch(cell) for cell in cells if cell)
 
 
@@ -44,16 +44,21 @@ def _usual_width(top: list[list[str]]) -> int:
 
 def _by_names(top: list[list[str]], expected: frozenset[str], width: int) -> Start | None:
     best = None
+    widest = 0
     for position, cells in enumerate(top):
-        if holds_values(cells) and _filled(cells) >= width:
+        full = _filled(cells) >= width
+        if full and holds_values(cells):
             break
         matches = len(expected.intersection(normalise(cell) for cell in cells if cell))
-        if matches and (best is None or matches >= best.matches):
+        # Under a row that could be the header, a cell such as "Bug" is more likely to be data.
+        credible = _filled(cells) > widest or (not _has_value(cells) and matches >= min(2, width))
+        if credible and matches >= (best.matches if best else 1):
             best = Start(position, True, matches)
-        if matches and _filled(cells) >= width and not _has_value(cells):
+            if full and not _has_value(cells):
+                break
+        elif best and best.matches > 1:
             break
-        if best and position > best.position and best.matches > 1:
-            break
+        widest = max(widest, _filled(cells))
     return best
 
 
@@ -69,10 +74,7 @@ def _by_shape(top: list[list[str]], width: int) -> Start:
         if holds_values(cells):
             return Start(position, False)
         if _filled(cells) >= max(2, width - 1):
-            return Start(position, not _is_broken_data(cells))
+            # "about 1, 5" above numbers is data with a bad cell, and must not vanish as a header.
+            broken = _has_value(cells) and all(map(holds_values, top[position + 1 :][:1]))
+            return Start(position, not broken)
     return Start(0, True)
-
-
-def _is_broken_data(cells: Sequence[str]) -> bool:
-    """A first row such as "1, n/a, 3" is data with a bad cell, and must not vanish as a header."""
-    return bool(_VALUE.fullmatch(cells[0]))

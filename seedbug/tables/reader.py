@@ -38,7 +38,7 @@ def read_table(
     text = _text_of(data, source)
     if sheet is not None:
         raise SeedbugError(f"{source}: only an xlsx workbook has sheets. Leave out --sheet.")
-    if _JSON.match(text) or (_named_json(source) and text.lstrip().startswith(("[", "{"))):
+    if _JSON.match(text) or (_named_json(source) and text.lstrip().startswith(("[", "{", "/"))):
         names, rows = read_records(text, source, expected)
         return _build(source, rows, expected) if names is None else Table(source, names, rows)
     rows, separator = read_delimited(text, source, expected)
@@ -70,7 +70,13 @@ def _text_of(data: bytes, source: str) -> str:
     text = decode(data, source)
     if _MARKUP.match(text):
         raise SeedbugError(f"{source}: this is HTML or XML. Export it as CSV, xlsx or JSON.")
-    return text
+    return _without_fence(text)
+
+
+def _without_fence(text: str) -> str:
+    """A table pasted from Markdown, with its rows still on the same lines."""
+    opening = re.match(r"```\w*", text)
+    return text[opening.end() :].rstrip().removesuffix("```") if opening else text
 
 
 def _build(source: str, rows: list[Row], expected: frozenset[str], separator: str = "") -> Table:

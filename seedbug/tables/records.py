@@ -116,7 +116,7 @@ def _tabulate(items: list[Any], source: str) -> tuple[list[str] | None, list[Row
     limits.check_shape(source, len(items), 1)
     if items and not any(isinstance(item, dict) for item in items):
         lists = (item if isinstance(item, list) else [item] for item in items)
-        rows = (Row(f"item {n}", list(map(_cell, item))) for n, item in enumerate(lists, 1))
+        rows = (Row(f"item {n}", list(map(json_cell, item))) for n, item in enumerate(lists, 1))
         return None, limits.collect(source, (row for row in rows if any(row.cells)))
     records = [_flatten(item, f"{source}, item {n}") for n, item in enumerate(items, 1)]
     spellings: dict[str, str] = {}
@@ -127,8 +127,8 @@ def _tabulate(items: list[Any], source: str) -> tuple[list[str] | None, list[Row
     columns = list(dict.fromkeys(names.values()))
     limits.check_shape(source, len(records), len(columns))
     renamed = ({names[key]: value for key, value in record.items()} for record in records)
-    return list(map(_cell, columns)), [
-        Row(f"item {n}", [_cell(record.get(name)) for name in columns])
+    return list(map(json_cell, columns)), [
+        Row(f"item {n}", [json_cell(record.get(name)) for name in columns])
         for n, record in enumerate(renamed, 1)
     ]
 
@@ -142,7 +142,8 @@ def _flatten(item: object, place: str) -> dict[str, Any]:
     return {**fields, **{key: value for key, value in item.items() if key != "fields"}}
 
 
-def _cell(value: Any) -> str:
+def json_cell(value: Any) -> str:
+    """A JSON value as a cell. An object, such as an author, stands for its name."""
     if value is None:
         return ""
     if isinstance(value, str):
@@ -153,8 +154,8 @@ def _cell(value: Any) -> str:
         return number_cell(value)
     if isinstance(value, dict):
         name = next((value[key] for key in _NAMES if value.get(key)), None)
-        return json.dumps(value) if name is None else _cell(name)
-    texts = tuple(text for text in map(_cell, value) if text)
+        return json.dumps(value) if name is None else json_cell(name)
+    texts = tuple(text for text in map(json_cell, value) if text)
     cell = Listed("|".join(texts))
     cell.items, cell.texts = tuple(value), texts
     return cell

@@ -93,17 +93,16 @@ class Table:
     def _single(self, column: str) -> list[str]:
         """The cells of a column whose repeats, if any, agree with it."""
         cells = self.text(column)
-        if self.find(column) in self._names:
-            for other in self.repeats(column):
-                for index, cell in enumerate(self.text(other)):
-                    if cell and cell != cells[index]:
-                        raise self.error(
-                            index, f"two columns named {quoted(column)} disagree. Rename one."
-                        )
+        first, *others = self.repeats(column)
+        for other in others if self.find(column) == first else ():
+            for index, cell in enumerate(self.text(other)):
+                if cell and cell != cells[index]:
+                    raise self.error(index, f"two columns {quoted(first)} disagree. Rename one.")
         return cells
 
     def _convert(self, column: str, cells: list[str], read: Callable[[str], _T]) -> list[_T | None]:
         values: list[_T | None] = []
+        column = self.columns[self._index(column)]
         for index, cell in enumerate(cells):
             if cell.startswith("="):
                 raise self.error(
