@@ -1,0 +1,201 @@
+"""`seedbug growth`: fit reliability growth models to the times at which faults were found."""
+
+from __future__ import annotations
+
+import math
+import os
+import sys
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from seedbug.errors import SeedbugError
+from seedbug.text import plural
+
+if TYPE_CHECKING:
+    from seedbug.report.growth import GrowthReport
+    from seedbug.tables.failures import Observations, Reading
+
+
+def _positive(_: click.Context, __: click.Parameter, value: float | None) -> float | None:
+    if value is not None and not (math.isfinite(value) and 0 < value <= 1e18):
+        raise click.BadParameter(f"{value:g} is not a positive number up to 1e18.")
+    return value
+
+
+def _confidence(_: click.Context, __: click.Parameter, value: float) -> float:
+    if not 0.5 <= value <= 0.99:
+        raise click.BadParameter(f"{value:g} is not from 0.5 to 0.99. For 95%, give 0.95.")
+    return value
+
+
+def _picture(_: click.Context, __: click.Parameter, path: Path | None) -> Path | None:
+    if path is not None and path.suffix.lower() not in (".svg", ".png"):
+        raise click.BadParameter("the name must end in .svg or .png.")
+    return path
+
+
+def _columns(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
+    if not all("=" in pair for pair in pairs):
+        raise click.BadParameter("write it as ROLE=HEADER, such as counts=Bugs.")
+    return {pair.partition("=")[0].strip().lower(): pair.partition("=")[2] for pair in pairs}
+
+
+_FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+@click.command("growth")
+@click.argument("file", required=False)
+@click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
+@click.option(
+    "--column",
+    "columns",
+    multiple=True,
+    metavar="ROLE=HEADER",
+    callback=_columns,
+    help="Say what a column holds: times, gaps, number, counts, cumulative, period, length, "
+    "testers, module, date or detections.",
+)
+@click.option("--day-first/--month-first", default=None, help="How to read 03/04/2026.")
+@click.option("--start", metavar="DATE", help="When testing began. Default: the first fault.")
+@click.option("--end", metavar="TIME|DATE", help="When observation ended. Default: the last entry.")
+@click.option("--by-module", is_flag=True, help="Also estimate each module apart.")
+@click.option(
+    "--stage-end",
+    "stages",
+    multiple=True,
+    type=float,
+    metavar="TIME",
+    help="Where testing changed its character. Fits the hypergeometric model to each stage.",
+)
+@click.option(
+    "--horizon",
+    type=float,
+    metavar="TIME",
+    callback=_positive,
+    help="How far to forecast. Default: half the time observed.",
+)
+@click.option(
+    "--target-remaining",
+    type=click.IntRange(0, 10**9),
+    metavar="N",
+    help="Give the testing needed until at most N faults remain.",
+)
+@click.option(
+    "--target-intensity",
+    type=float,
+    metavar="RATE",
+    callback=_positive,
+    help="Give the testing needed until failures per unit of time stay under RATE.",
+)
+@click.option(
+    "--confidence", default=0.95, show_default=True, callback=_confidence, help="Of each interval."
+)
+@click.option("--format", "form", type=click.Choice(["text", "json"]), default="text")
+@click.option("--output", type=_FILE, help="Write the report here, not to standard output.")
+@click.option("--plot", type=_FILE, callback=_picture, help="Draw the curves to an .svg or .png.")
+def command(
+    file: str | None,
+    sheet: str | None,
+    columns: dict[str, str],
+    day_first: bool | None,
+    start: str | None,
+    end: str | None,
+    by_module: bool,
+    stages: tuple[float, ...],
+    horizon: float | None,
+    target_remaining: int | None,
+    target_intensity: float | None,
+    confidence: float,
+    form: str,
+    output: Path | None,
+    plot: Path | None,
+) -> None:
+    """Estimate the faults remaining from the pace of finding them.
+
+    FILE is a CSV, TSV, xlsx or JSON table of failure times, of times between failures, of counts
+    per period, or of faults with dates. Without it, the campaign's own faults are used.
+    """
+    if file is None and (sheet or columns):
+        raise click.UsageError("--sheet and --column need a FILE.")
+    _protect(file, output, plot)
+    _use_one_thread()
+    from seedbug.estimate.growth import analyse
+    from seedbug.report.growth import build_report
+    from seedbug.tables.failures import Reading, read_failures
+
+    reading = Reading(columns, day_first, start, end, by_module)
+    seen = _from_ledger(reading) if file is None else read_failures(file, reading, sheet=sheet)
+    growth = analyse(
+        seen.data,
+        confidence=confidence,
+        stages=stages,
+        modules=seen.modules,
+        detections=seen.detections,
+    )
+    report = build_report(
+        seen,
+        growth,
+        horizon=horizon,
+        target_remaining=target_remaining,
+        target_intensity=target_intensity,
+    )
+    _deliver(report, form, output, plot)
+
+
+def _deliver(report: GrowthReport, form: str, output: Path | None, plot: Path | None) -> None:
+    if plot:
+        from seedbug.report.growth_plot import save_plot
+
+        save_plot(report, plot)
+    if form == "json":
+        from seedbug.report.growth_json import render_json
+
+        page = render_json(report)
+    else:
+        from seedbug.report.growth_text import render_text
+
+        page = render_text(report)
+    if output:
+        output.write_text(page + "\n", encoding="utf-8")
+    else:
+        click.echo(page)
+
+
+def _protect(file: str | None, *outputs: Path | None) -> None:
+    for path in outputs:
+        if file and path and path.exists() and os.path.exists(file) and path.samefile(file):
+            raise click.UsageError(f"{path} is the input. Write the report to another file.")
+
+
+def _use_one_thread() -> None:
+    """The arrays are small, so a pool of BLAS threads only costs time to start."""
+    if "numpy" not in sys.modules:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def _from_ledger(reading: Reading) -> Observations:
+    from seedbug.campaign.ledger import open_ledger
+    from seedbug.tables.failures import DatedFault, from_dated
+
+    faults = open_ledger().faults
+    dated = [
+        DatedFault(datetime.fromisoformat(fault.date), fault.unit or fault.file, len(fault.tests))
+        for fault in faults
+        if fault.date
+    ]
+    if not dated:
+        raise SeedbugError(
+            "the campaign has no faults with dates. Record them with `seedbug faults`, "
+            "or give a FILE."
+        )
+    seen = from_dated("the campaign", dated, reading)
+    undated = [fault.id for fault in faults if not fault.date]
+    if not undated:
+        return seen
+    named = ", ".join(undated[:5]) + (", ..." if len(undated) > 5 else "")
+    note = f"Left out {plural(len(undated), 'fault')} with no date: {named}."
+    return replace(seen, notes={"undated": note})
