@@ -2,20 +2,18 @@ import csv
 import datetime
 import io
 import json
+import random
 import subprocess
 import sys
 import zipfile
 
 import openpyxl
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from seedbug.errors import SeedbugError
 from seedbug.tables import limits, read_table
 
 GROWTH = ("t", "fc", "cfc", "if")
-quick = settings(max_examples=120, deadline=None, derandomize=True, database=None)
 
 
 @pytest.fixture
@@ -240,27 +238,23 @@ def test_a_plain_file_loads_no_heavy_library(tmp_path):
     assert shown.strip() == "set()"
 
 
-@quick
-@given(
-    st.lists(st.text('ab1é,;\t|"\n ', max_size=8).map(str.strip), max_size=6),
-    st.sampled_from(",;\t"),
-)
-def test_what_the_csv_module_writes_is_read_back(tmp_path_factory, notes, separator):
-    path = tmp_path_factory.getbasetemp() / "written.csv"
-    rows = tuple((str(number), note) for number, note in enumerate(notes))
-    with path.open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file, delimiter=separator).writerows([("id", "title"), *rows])
-    assert read_table(path, headers=["id", "title"]).rows == rows
+@pytest.mark.parametrize("separator", ",;\t")
+def test_what_the_csv_module_writes_is_read_back(read, separator):
+    draw = random.Random(1)
+    for _ in range(100):
+        notes = ["".join(draw.choices('ab1é,;\t|"\n ', k=draw.randrange(9))) for _ in range(5)]
+        rows = tuple((str(n), note.strip()) for n, note in enumerate(notes[: draw.randrange(6)]))
+        written = io.StringIO()
+        csv.writer(written, delimiter=separator).writerows([("id", "title"), *rows])
+        assert read(written.getvalue(), headers=["id", "title"]).rows == rows
 
 
-@quick
-@given(st.binary(max_size=30) | st.text('T1,;"\n []{}:.', max_size=30).map(str.encode))
-def test_any_bytes_give_a_rectangle_or_an_error(tmp_path_factory, content):
-    path = tmp_path_factory.getbasetemp() / "any.csv"
-    path.write_bytes(content)
-    try:
-        table = read_table(path, headers=GROWTH)
-    except SeedbugError as error:
-        assert "any.csv" in str(error)
-    else:
-        assert all(len(row) == len(set(table.columns)) for row in table.rows)
+def test_any_bytes_give_a_rectangle_or_an_error(read):
+    draw = random.Random(2)
+    for alphabet in (range(256), b'T1,;"\n []{}:.') * 150:
+        try:
+            table = read(bytes(draw.choices(alphabet, k=draw.randrange(30))))
+        except SeedbugError as error:
+            assert "data.csv" in str(error)
+        else:
+            assert all(len(row) == len(set(table.columns)) for row in table.rows)
