@@ -1,0 +1,129 @@
+"""The general form: each link has its own count of faults f and its own r.
+
+A path weighs f₁ · (1 − r₁)⋯(1 − r_(L−1)) · r_L: its first link's faults, noticed at its last.
+"""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import TypeVar
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import linalg
+
+from seedbug.errors import SeedbugError
+from seedbug.estimate.pathfit.checks import Floats, amounts, rates
+from seedbug.estimate.pathfit.traces import SeenPaths
+
+Label = TypeVar("Label", bound=Hashable)
+
+_LOG_ZERO = -800.0  # Its exponential is 0, and unlike −∞ it can be subtracted.
+_DIVERGED = 1e12
+
+
+@dataclass(frozen=True)
+class Link:
+    """A link between two junctions, its r, and the faults that it is expected to hold."""
+
+    start: Hashable
+    end: Hashable
+    r: float
+    faults: float = 1.0
+
+
+def expected_faults(links: Iterable[Link]) -> float:
+    """The faults that testing every path would find; infinite where the sum diverges."""
+    given = list(links)
+    rates([link.r for link in given])
+    amounts([link.faults for link in given], "the faults of links")
+    reached = _reached(given)
+    faults = math.fsum(link.faults * link.r for link in given)
+    if not reached:
+        return faults
+    noticed = _noticed([link for link in given if link.start in reached], reached)
+    if noticed is None:
+        return math.inf
+    spreading = (link for link in given if link.faults and link.r < 1)
+    return faults + math.fsum(x.faults * (1 - x.r) * noticed[reached[x.end]] for x in spreading)
+
+
+def _reached(links: list[Link]) -> dict[Hashable, int]:
+    """Number the junctions that an unnoticed effect can reach. Loops elsewhere do not count."""
+    onward: dict[Hashable, list[Hashable]] = {}
+    for link in links:
+        if link.r < 1:
+            onward.setdefault(link.start, []).append(link.end)
+    reached: dict[Hashable, int] = {}
+    waiting = [link.end for link in links if link.faults and link.r < 1]
+    while waiting:
+        if (junction := waiting.pop()) not in reached:
+            reached[junction] = len(reached)
+            waiting.extend(onward.get(junction, ()))
+    return reached
+
+
+def _noticed(links: list[Link], index: dict[Hashable, int]) -> Floats | None:
+    """How often an effect at each junction is noticed further on: x = b + Mx, if it converges.
+
+    M is not negative, so its powers converge just when (I − M)y = 1 has a positive solution.
+    """
+    size = len(index)
+    passing = [link for link in links if link.r < 1]
+    places = [index[link.start] for link in passing], [index[link.end] for link in passing]
+    missed = sparse.csc_matrix(([1 - link.r for link in passing], places), shape=(size, size))
+    sides = np.zeros((size, 2))
+    sides[:, 1] = 1
+    for link in links:
+        sides[index[link.start], 0] += link.r
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", linalg.MatrixRankWarning)
+        solved = linalg.spsolve(sparse.identity(size, format="csc") - missed, sides)
+    noticed, visits = solved.reshape(size, 2).T
+    return noticed if ((visits > 0) & (visits < _DIVERGED)).all() else None
+
+
+def simulate(
+    traces: Iterable[Sequence[Label]],
+    r: float | Mapping[Label, float],
+    faults: float | Mapping[Label, float] = 1.0,
+) -> tuple[float, ...]:
+    """The faults expected so far after each test, for tests run in this order.
+
+    `r` and `faults` are one value for all links, or a value for each link in the traces.
+    """
+    seen = SeenPaths()
+    gains = (
+        _gain(
+            seen.add(trace).tolist(),
+            rates(_per_link(r, trace, "r")),
+            amounts(_per_link(faults, trace, "count of faults"), "the faults of links"),
+        )
+        for trace in traces
+    )
+    return tuple(accumulate(gains))
+
+
+def _per_link(
+    value: float | Mapping[Label, float], trace: Sequence[Label], what: str
+) -> list[float]:
+    try:
+        return [value[link] if isinstance(value, Mapping) else value for link in trace]
+    except KeyError as error:
+        raise SeedbugError(f"link {error} has no {what}. Give one for every link.") from None
+
+
+def _gain(known: list[int], r: Floats, faults: Floats) -> float:
+    """The weight of a trace's new paths: at each link, those longer than the known ones."""
+    unnoticed = np.array(faults)  # The effects that are alive at each link, its own included.
+    for position in range(1, len(r)):
+        unnoticed[position] += unnoticed[position - 1] * (1 - r[position - 1])
+    missed = np.r_[0.0, np.cumsum(np.log(1 - r, out=np.full(len(r), _LOG_ZERO), where=r < 1))]
+    latest_start = np.arange(len(r)) - np.array(known, dtype=int)
+    ends = np.flatnonzero(latest_start >= 0)
+    starts = latest_start[ends]
+    return float(r[ends] @ (unnoticed[starts] * np.exp(missed[ends] - missed[starts])))
