@@ -1,0 +1,86 @@
+"""Back-to-back testing: the same inputs through every version."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from seedbug.errors import SeedbugError
+from seedbug.redundancy.agreement import Same, agree, equal, winner
+from seedbug.redundancy.independence import Independence, knight_leveson
+from seedbug.redundancy.isolation import Isolation
+from seedbug.redundancy.outcome import Outcome, Version, checked_versions
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`outcomes[case][version]`, and the cases, by index, in which something went wrong.
+
+    `failures[version]` are the cases in which it gave no result, or not that of the oracle or else
+    of the majority. `undecided` cases had no majority, and `discrepancies` are all of these.
+    """
+
+    outcomes: tuple[tuple[Outcome, ...], ...]
+    failures: tuple[tuple[int, ...], ...]
+    undecided: tuple[int, ...]
+    discrepancies: tuple[int, ...]
+    independence: Independence | None
+
+
+def back_to_back(
+    versions: Iterable[Version],
+    inputs: Iterable[Any],
+    *,
+    oracle: Version | None = None,
+    timeout: float = 10.0,
+    same: Same = equal,
+    start_method: str | None = None,
+) -> Comparison:
+    """Call each version on each input, in a process of its own, and compare the results.
+
+    Independence is tested only against an `oracle`: a majority hides the very cases in which most
+    versions fail together.
+    """
+    tested = checked_versions(versions, 2)
+    calls: list[Any] = [((value,), {}) for value in inputs]
+    if not calls:
+        raise SeedbugError("there are no inputs to compare the versions on.")
+    everyone = tested if oracle is None else checked_versions([*tested, oracle], 3)
+    rows = Isolation(timeout, start_method).run(everyone, calls)
+    if oracle is None:
+        verdicts = [_by_majority(row, same) for row in rows]
+    else:
+        verdicts = [(_by_oracle(row, same, case), True) for case, row in enumerate(rows)]
+    failures = tuple(
+        tuple(case for case, (failed, _) in enumerate(verdicts) if version in failed)
+        for version in range(len(tested))
+    )
+    coincident = sum(len(failed) > 1 for failed, _ in verdicts)
+    counts = list(map(len, failures))
+    return Comparison(
+        outcomes=tuple(row[: len(tested)] for row in rows),
+        failures=failures,
+        undecided=tuple(case for case, (_, decided) in enumerate(verdicts) if not decided),
+        discrepancies=tuple(
+            case for case, (failed, decided) in enumerate(verdicts) if failed or not decided
+        ),
+        independence=None if oracle is None else knight_leveson(counts, coincident, len(rows)),
+    )
+
+
+def _by_majority(row: Sequence[Outcome], same: Same) -> tuple[set[int], bool]:
+    """The versions known to have failed, and whether there was a majority to tell by."""
+    if camp := winner(row, same, len(row) // 2 + 1):
+        return set(range(len(row))).difference(camp), True
+    return {index for index, outcome in enumerate(row) if outcome.status != "returned"}, False
+
+
+def _by_oracle(row: Sequence[Outcome], same: Same, case: int) -> set[int]:
+    *outcomes, truth = row
+    if truth.status != "returned":
+        raise SeedbugError(
+            f"inputs[{case}]: the oracle gave no result ({truth.status}: {truth.detail}). "
+            "Mend it or leave this input out."
+        )
+    return {index for index, outcome in enumerate(outcomes) if not agree(outcome, truth, same)}

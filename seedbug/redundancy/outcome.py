@@ -1,0 +1,50 @@
+"""What one call of one version came to."""
+
+from __future__ import annotations
+
+import traceback
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from seedbug.errors import SeedbugError
+from seedbug.text import printable
+
+Version = Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A version's `value`, or in `detail` the reason why there is none that counts."""
+
+    status: Literal["returned", "raised", "crashed", "timeout", "rejected"]
+    value: Any = None
+    detail: str = ""
+
+
+class NoResultError(SeedbugError):
+    """No alternate was accepted, or no result won the vote. `outcomes` has one for each."""
+
+    def __init__(self, message: str, outcomes: Sequence[Outcome] = ()) -> None:
+        details = (
+            f"\n  {number}: {outcome.status} {printable(outcome.detail)}".rstrip()
+            for number, outcome in enumerate(outcomes, 1)
+        )
+        super().__init__(message + "".join(details))
+        self.outcomes = tuple(outcomes)
+
+
+def describe(error: BaseException) -> str:
+    """An exception's type and message."""
+    return "".join(traceback.format_exception_only(error)).strip()
+
+
+def checked_versions(versions: Iterable[Version], least: int) -> tuple[Version, ...]:
+    """At least `least` things that can be called."""
+    given = tuple(versions)
+    if len(given) < least:
+        raise SeedbugError(f"there are {len(given)} versions. Give at least {least}.")
+    for number, version in enumerate(given, 1):
+        if not callable(version):
+            raise SeedbugError(f"version {number} cannot be called. Give the function itself.")
+    return given
