@@ -44,7 +44,8 @@ def _records(text: str, separator: str) -> Iterator[tuple[Row, list[str]]]:
 
     first_line = 1
     for number, raw in enumerate(csv.reader(feed(), delimiter=separator, skipinitialspace=True), 1):
-        cells = [trim(cell) for cell in raw]
+        too_wide = len(raw) > limits.MAX_COLUMNS  # Enough of such a row is kept to refuse it.
+        cells = ["..."] * (limits.MAX_COLUMNS + 1) if too_wide else [trim(cell) for cell in raw]
         if any(cells):
             line = "" if first_line == number else f" (line {first_line})"
             yield Row(f"row {number}{line}", cells), lines

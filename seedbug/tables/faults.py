@@ -175,25 +175,25 @@ def _gather(
 
 def _split_tests(cell: str) -> list[str]:
     """Split at line breaks and at each | that is outside a test's [parameters]."""
-    tests: list[str] = []
+    tests: list[list[str]] = []
     for line in cell.split("\n"):
-        first, *rest = line.split("|")
-        tests.append(first)
-        for piece in rest:
-            if _continues(tests[-1], piece):
-                tests[-1] += "|" + piece
+        has_parameters = False
+        for piece in line.split("|"):
+            if has_parameters and _continues(tests[-1][-1], piece):
+                tests[-1].append(piece)
             else:
-                tests.append(piece)
-    return tests
+                tests.append([piece])
+                has_parameters = piece.find("[", piece.find("::") + 1) >= 0
+    return ["|".join(pieces) for pieces in tests]
 
 
-def _continues(test: str, piece: str) -> bool:
+def _continues(before: str, piece: str) -> bool:
     """Parameters may hold any brackets, so counting them is not enough."""
-    if "[" not in test.partition("::")[2 if "::" in test else 0] or ".py::" in piece:
+    if ".py::" in piece:
         return False
-    if not test.rstrip().endswith("]"):
+    if not before.rstrip().endswith("]") or piece.count("]") > piece.count("["):
         return True
-    return (not piece.strip()[:1].isalpha() and "]" in piece) or piece.count("]") > piece.count("[")
+    return "]" in piece and not piece.strip()[0].isalpha()
 
 
 def _listed_sites(table: Table, index: int, cell: str) -> Iterator[_Site]:

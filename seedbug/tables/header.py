@@ -23,7 +23,7 @@ class Start(NamedTuple):
 
 def find_start(rows: Sequence[Row], expected: frozenset[str]) -> Start:
     """Find the first row of the table among rows that are not empty."""
-    top = [row.cells for row in rows[:SEARCHED_ROWS]]
+    top = [[cell[:200] for cell in row.cells] for row in rows[:SEARCHED_ROWS]]
     width = _usual_width(top)
     return _by_names(top, expected, width) or _by_shape(top, width)
 

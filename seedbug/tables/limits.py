@@ -9,6 +9,7 @@ from seedbug.tables.cells import Row
 
 MAX_BYTES = 50_000_000
 MAX_ROWS = 200_000
+MAX_COLUMNS = 16_384
 MAX_CELLS = 10_000_000
 # Spreadsheets sometimes save all their 1,048,576 rows, nearly all of them empty.
 MAX_LINES = 2_000_000
@@ -26,10 +27,17 @@ def check_bytes(source: str, size: int, what: str = "the file is") -> None:
 
 
 def check_shape(source: str, rows: int, columns: int) -> None:
-    """Refuse more than MAX_ROWS or MAX_CELLS."""
+    """Refuse more than MAX_ROWS, MAX_COLUMNS or MAX_CELLS."""
     if rows > MAX_ROWS:
         raise too_large(source, f"the table is past the limit of {MAX_ROWS:,} rows")
-    if rows * columns > MAX_CELLS:
+    if columns > MAX_COLUMNS:
+        raise too_large(source, f"the table is past the limit of {MAX_COLUMNS:,} columns")
+    check_cells(source, rows * columns)
+
+
+def check_cells(source: str, cells: int) -> None:
+    """Refuse more than MAX_CELLS."""
+    if cells > MAX_CELLS:
         raise too_large(source, f"the table is past the limit of {MAX_CELLS:,} cells")
 
 

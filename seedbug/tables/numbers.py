@@ -70,6 +70,8 @@ def parse(cell: str, mark: str | None, separator: str) -> float:
 
 def _readings(cell: str) -> dict[str, float]:
     """The cell's value under each decimal mark that it allows."""
+    if len(cell) > 400:
+        return {}
     text = cell
     if not cell.isascii():
         text = "".join(_plain(character) for character in cell)

@@ -105,7 +105,7 @@ def _rows(
     seen = 0
     for number, stored in enumerate(sheet.iter_rows(), 1):
         seen += len(stored)
-        limits.check_shape(source, 1, seen)
+        limits.check_cells(source, seen)
         if number > limits.MAX_LINES:
             limits.check_shape(source, number, 1)
         cells = [_text(cell.value) for cell in stored]

@@ -220,6 +220,11 @@ def test_large_files_are_refused(read, tmp_path):
         read(packed.getvalue())
 
 
+def test_a_row_wider_than_a_spreadsheet_is_refused(read):
+    with pytest.raises(SeedbugError, match="limit of 16,384 columns"):
+        read("1," * 20_000)
+
+
 def test_the_row_limit_does_not_count_the_header(read, monkeypatch):
     monkeypatch.setattr(limits, "MAX_ROWS", 3)
     assert len(read("IF\n1\n2\n3\n").rows) == 3
