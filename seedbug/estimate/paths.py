@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 from seedbug.errors import SeedbugError
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    Matrix = Sequence[Sequence[int]] | NDArray[Any] | "Connections"
+    Matrix: TypeAlias = "Sequence[Sequence[int]] | NDArray[Any] | Connections"
 
 Growth = Literal["finite", "polynomial", "exponential"]
 

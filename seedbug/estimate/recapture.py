@@ -36,7 +36,7 @@ class Tally:
 
     def __post_init__(self) -> None:
         for name, count in vars(self).items():
-            if not isinstance(count, Integral) or not 0 <= count <= LARGEST_COUNT:
+            if not isinstance(count, Integral) or not 0 <= int(count) <= LARGEST_COUNT:
                 raise SeedbugError(
                     f"{name} must be a whole number from 0 to {LARGEST_COUNT:,}, not {count}."
                 )
@@ -95,7 +95,9 @@ def _exact_bounds(tally: Tally, tail: float) -> tuple[float, float]:
     low = _first(lambda left: _tails(tally, left)[0] > tail)
     if tally.captured == 0:
         return low, math.inf
-    return low, max(low, _first(lambda left: _tails(tally, left)[1] <= tail) - 1)
+    high = _first(lambda left: _tails(tally, left)[1] <= tail) - 1
+    # Finding no fault never shows that there is none.
+    return low, max(low, high, 0 if tally.found else 1)
 
 
 def _first(holds: Callable[[int], bool]) -> int:

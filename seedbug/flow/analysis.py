@@ -30,18 +30,20 @@ def analyse(
         steps = outline(tree.body) if steps is None else steps
         file = _File(Listing(text, exclude), Surroundings(steps, text))
         file.add("<module>", "module", tree, steps)
-    return Module(tuple(file.scopes), tuple(file.skipped))
+    return Module(tuple(file.scopes), tuple(file.compiled))
 
 
 class _File:
     def __init__(self, listing: Listing, surroundings: Surroundings) -> None:
         self.scopes: list[Function] = []
-        self.skipped: list[tuple[str, str]] = []
+        self.compiled: list[Function] = []
         self._listing = listing
         self._surroundings = surroundings
         self._twins: Counter[tuple[str, str]] = Counter()
 
-    def add(self, name: str, kind: str, node: Any, steps: Sequence[Step]) -> None:
+    def add(
+        self, name: str, kind: str, node: Any, steps: Sequence[Step], compiled: bool = False
+    ) -> None:
         body = steps[1:] if steps and is_docstring(steps[0].node) else steps
         builder = Builder(self._listing, kind == "function")
         graph = builder.build(body)
@@ -52,20 +54,18 @@ class _File:
         ]
         fingerprint = self._distinct(name, short_hash(" ".join(shape)))
         if kind == "module":
-            place = (1, len(self._listing.lines), -1)
+            place: tuple[int, int, int] = (1, len(self._listing.lines), -1)
         else:
             place = (node.lineno, node.end_lineno, node.col_offset)
         sees_locals = not self._surroundings.see_locals.isdisjoint(builder.names)
-        self.scopes.append(
-            Function(name, kind, *place, fingerprint, *graph, sees_locals, is_stub(body))
+        (self.compiled if compiled else self.scopes).append(
+            Function._make((name, kind, *place, fingerprint, *graph, sees_locals, is_stub(body)))
         )
         for step in builder.nested:
             inner = step.node.name if kind == "module" else f"{name}.{step.node.name}"
-            if self._surroundings.is_compiled(step.node):
-                self.skipped.append((inner, "a compiler reads its bytecode"))
-            else:
-                inner_kind = "function" if step.kind == "def" else "class"
-                self.add(inner, inner_kind, step.node, step.clauses[0].steps)
+            inner_kind = "function" if step.kind == "def" else "class"
+            inside = compiled or self._surroundings.is_compiled(step.node)
+            self.add(inner, inner_kind, step.node, step.clauses[0].steps, inside)
 
     def _distinct(self, name: str, fingerprint: str) -> str:
         """Tell apart definitions that have the same name and the same code."""

@@ -60,9 +60,7 @@ class Builder:
             for probe in self._probes
             if probe.action != "link" or probe.number in slots
         ]
-        statements = [
-            Statement(*item[:6], slots.get(item.slot, -1)) for item in self._statements
-        ]
+        statements = [Statement(*item[:6], slots.get(item.slot, -1)) for item in self._statements]
         lines = tuple(self._lines.get(key, ()) for key in order)
         return Graph(
             junctions, exit_, tuple(statements), tuple(links.values()), lines, tuple(probes)

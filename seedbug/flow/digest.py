@@ -9,6 +9,8 @@ import ast
 from hashlib import blake2b
 from typing import Any
 
+from seedbug.flow.model import Function
+
 _IGNORED = frozenset(
     {"body", "orelse", "finalbody", "handlers", "cases", "ctx", "type_comment", "type_ignores"}
 )
@@ -18,6 +20,11 @@ _FIELDS: dict[type, tuple[str, ...]] = {}
 def short_hash(text: str) -> str:
     """Twelve hexadecimal digits."""
     return blake2b(text.encode("utf-8", "backslashreplace"), digest_size=6).hexdigest()
+
+
+def function_key(file: str, function: Function) -> str:
+    """What journals call a function."""
+    return short_hash(f"{file} {function.name} {function.fingerprint}")
 
 
 def header_fields(kind: type[ast.AST]) -> tuple[str, ...]:

@@ -45,7 +45,7 @@ class Listing:
         """The start of a statement, for people to read."""
         if isinstance(node, ast.match_case):
             return self.lines[node.pattern.lineno - 1].strip()[:100]
-        line = self.lines[node.lineno - 1].encode()
+        line: bytes = self.lines[node.lineno - 1].encode()
         end = node.end_col_offset if node.end_lineno == node.lineno else None
         return line[node.col_offset : end].decode(errors="replace").strip()[:100]
 

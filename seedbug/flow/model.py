@@ -97,35 +97,34 @@ class Function(NamedTuple):
 
 
 class Module(NamedTuple):
-    """One file. `skipped` names the functions that must stay as they are, with the reason."""
+    """One file. `compiled` scopes get no probes, because a compiler reads their bytecode."""
 
     scopes: tuple[Function, ...]
-    skipped: tuple[tuple[str, str], ...]
+    compiled: tuple[Function, ...]
 
     @property
     def functions(self) -> list[Function]:
         """The scopes that have a flowgraph of their own: class bodies only give lines."""
-        return [scope for scope in self.scopes if scope.kind != "class"]
+        return [scope for scope in (*self.scopes, *self.compiled) if scope.kind != "class"]
 
 
 def flatten(module: Module) -> tuple[Any, ...]:
     """The module as built-in types, for `marshal`."""
-    scopes = [
-        (*scope[:8], *([tuple(row) for row in table] for table in scope[8:12]), *scope[12:])
-        for scope in module.scopes
-    ]
-    return scopes, module.skipped
+    return tuple([_flatten(scope) for scope in scopes] for scopes in module)
 
 
 def restore(flat: tuple[Any, ...]) -> Module:
     """The inverse of `flatten`."""
+    return Module(*(tuple(map(_restore, scopes)) for scopes in flat))
+
+
+def _flatten(scope: Function) -> tuple[Any, ...]:
+    return (*scope[:8], *([tuple(row) for row in table] for table in scope[8:12]), *scope[12:])
+
+
+def _restore(row: tuple[Any, ...]) -> Function:
     new = tuple.__new__
-    scopes = []
-    for row in flat[0]:
-        statements = tuple([new(Statement, item) for item in row[8]])
-        links = tuple([new(Link, item) for item in row[9]])
-        probes = tuple([new(Probe, item) for item in row[11]])
-        scopes.append(
-            Function._make((*row[:8], statements, links, tuple(row[10]), probes, *row[12:]))
-        )
-    return Module(tuple(scopes), flat[1])
+    statements = tuple([new(Statement, item) for item in row[8]])
+    links = tuple([new(Link, item) for item in row[9]])
+    probes = tuple([new(Probe, item) for item in row[11]])
+    return Function._make((*row[:8], statements, links, tuple(row[10]), probes, *row[12:]))

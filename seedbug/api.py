@@ -1,0 +1,119 @@
+"""The public functions, which `seedbug` exports. docs/api.md describes them.
+
+`root` is the project's top directory; without it, the project around the working directory.
+Further keyword arguments are settings, such as `depth=4`.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import datetime
+from typing import Any
+
+from seedbug.campaign.graphs import Flowgraph, project_graphs
+from seedbug.campaign.ledger import Fault, editing_ledger, new_id
+from seedbug.campaign.merging import stored_result
+from seedbug.campaign.project import open_project
+from seedbug.campaign.result import Result
+from seedbug.campaign.session import Session
+from seedbug.errors import SeedbugError
+from seedbug.estimate.recapture import Estimate, Tally
+from seedbug.report import formats
+
+__all__ = ["Estimate", "Flowgraph", "Result", "SeedbugError", "Tally"]
+
+PathLike = str | os.PathLike[str]
+
+
+def flowgraphs(*paths: PathLike, root: PathLike | None = None, **settings: Any) -> list[Flowgraph]:
+    """The flowgraphs of the files under `paths`. A file that Python rejects is an error."""
+    project = open_project(root, **settings)
+    graphs = project_graphs(project, [project.name(path) for path in paths])
+    if graphs.not_measured:
+        raise SeedbugError("; ".join(f"{file}: {why}" for file, why in graphs.not_measured) + ".")
+    return list(graphs.functions)
+
+
+def seed(
+    *paths: PathLike,
+    root: PathLike | None = None,
+    history: PathLike | None = None,
+    from_git: str | None = None,
+    within: PathLike | None = None,
+    conditions: Sequence[tuple[str, int, str]] = (),
+    new_campaign: bool = False,
+    **settings: Any,
+) -> list[str]:
+    """Plant markers, as `seedbug seed` does. Returns its warnings."""
+    from seedbug.campaign.seed import seed_project
+    from seedbug.tables.faults import read_faults
+
+    project = open_project(root, **{"source": paths, **settings})
+    rows = read_faults(history) if history else []
+    return list(seed_project(project, rows, from_git, within, conditions, new_campaign).warnings)
+
+
+def run(
+    command: Sequence[str], *, root: PathLike | None = None, baseline: bool = False, **settings: Any
+) -> int:
+    """Run and measure a command, as `seedbug run --` does. Returns its exit status."""
+    from seedbug.campaign.program import run_program
+
+    return run_program(Session(open_project(root, **settings), baseline), command)
+
+
+@contextmanager
+def measure(
+    *, root: PathLike | None = None, baseline: bool = False, **settings: Any
+) -> Iterator[None]:
+    """Measure the modules that the block imports, in this process and its children."""
+    from seedbug.campaign.inside import Inside
+
+    inside = Inside(Session(open_project(root, **settings), baseline))
+    try:
+        yield
+    finally:
+        inside.stop()
+
+
+def add_fault(
+    id: str | None = None,
+    *,
+    root: PathLike | None = None,
+    title: str | None = None,
+    file: PathLike | None = None,
+    line: int | None = None,
+    unit: str | None = None,
+    date: datetime | None = None,
+    tests: Sequence[str] = (),
+    testers: Sequence[str] = (),
+    condition: str | None = None,
+) -> str:
+    """Record a real fault in the ledger, or add to the entry with this id. Returns the id."""
+    project, fault_id = open_project(root), id or new_id()
+    name = project.name(file) if file else None
+    if name and not (project.root / name).exists():
+        raise SeedbugError(f"{name}: there is no such file in {project.root}.")
+    with editing_ledger(project) as ledger:
+        if date is None and fault_id not in ledger:
+            date = datetime.now().replace(microsecond=0)
+        when = date.isoformat() if date else None
+        found_by = [
+            (names,) if isinstance(names, str) else tuple(names) for names in (tests, testers)
+        ]
+        ledger.record(
+            Fault(fault_id, title, name, line, unit, when, found_by[0], found_by[1], condition)
+        )
+    return fault_id
+
+
+def load_result(*, root: PathLike | None = None, reveal: bool = False, **settings: Any) -> Result:
+    """All that the project's data says about its code as it is now."""
+    return stored_result(open_project(root, **settings), reveal)
+
+
+def render(result: Result, format: str = "text") -> str:
+    """A report in one of the formats of `seedbug report`."""
+    return formats.render(result, format)

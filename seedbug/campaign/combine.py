@@ -1,0 +1,104 @@
+"""Brings other data directories into this one. It is a union: order and repeats do not matter."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from seedbug.campaign import ledger, planning, runs
+from seedbug.campaign.documents import locked, read_document, replace_file, write_document
+from seedbug.campaign.project import Project
+from seedbug.errors import SeedbugError
+from seedbug.runtime.journal import INCOMPLETE, SUFFIX
+from seedbug.seeding.plan import Plan
+
+
+class Combined(NamedTuple):
+    """How many runs the other directories held, and how many of them brought anything new."""
+
+    runs: int
+    changed: int
+
+
+def combine(project: Project, directories: Sequence[Path]) -> Combined:
+    """Everything is read and checked before anything is written. The sources stay as they are."""
+    others = [project._replace(directory=_data_directory(path)) for path in directories]
+    plan = _common_plan([project, *others])
+    incoming = [pair for other in others for pair in runs.stored_runs(other.directory).items()]
+    incoming = _of_this_campaign(incoming, plan)
+    ledgers = [ledger.open_ledger(other) for other in others]
+    ledger.open_ledger(project)
+    reveals = [planning.revealed_at(other.directory, plan) for other in others] if plan else []
+    with locked(project.create_directory()):
+        if plan and planning.load_plan(project) is None:
+            write_document(project.directory / planning.FILE, plan)
+        changed = {run.id for folder, run in incoming if _take_run(project, folder, run)}
+        for when in reveals:
+            if plan and when is not None:
+                planning.reveal(project, plan, when)
+    if any(other.entries for other in ledgers):
+        with ledger.editing_ledger(project) as own:
+            for other_ledger in ledgers:
+                own.merge(other_ledger)
+    return Combined(len({run.id for _, run in incoming}), len(changed))
+
+
+def _data_directory(path: Path) -> Path:
+    if not path.is_dir():
+        raise SeedbugError(f"{path}: there is no such directory.")
+    for directory in (path / ".seedbug", path):
+        if directory.is_dir() and any(
+            entry.name in (runs.FOLDER, planning.FILE, ledger.FILE, "trials")
+            for entry in directory.iterdir()
+        ):
+            return directory
+    raise SeedbugError(f"{path} holds no seedbug data. Name a .seedbug directory, or its parent.")
+
+
+def _common_plan(projects: Sequence[Project]) -> Plan | None:
+    found = [(p.directory, plan) for p in projects if (plan := planning.load_plan(p))]
+    for directory, plan in found[1:]:
+        if plan.id != found[0][1].id:
+            raise SeedbugError(
+                f"{directory} and {found[0][0]} were seeded with different plans, so their "
+                "captures cannot be added up. Seed once, and give every shard that plan.json."
+            )
+    return found[0][1] if found else None
+
+
+def _of_this_campaign(
+    incoming: list[tuple[Path, runs.Run]], plan: Plan | None
+) -> list[tuple[Path, runs.Run]]:
+    for folder, run in incoming:
+        if run.kind == "campaign" and (plan is None or run.plan != plan.id):
+            raise SeedbugError(
+                f"{folder} was run with plan {run.plan}, which is not this campaign's plan. "
+                "Combine it where that plan is."
+            )
+    if plan is None:
+        return incoming
+    for folder, run in incoming:
+        if run.kind == "single" and not (folder.parents[1] / planning.FILE).exists():
+            raise SeedbugError(
+                f"{folder} was run without the campaign's plan, so it had no markers to capture. "
+                "Copy plan.json into each shard's data directory before it runs."
+            )
+    return [(folder, run) for folder, run in incoming if run.kind != "single"]
+
+
+def _take_run(project: Project, folder: Path, run: runs.Run) -> bool:
+    """Journals only grow, so of two copies the longer one holds both."""
+    home = project.directory / runs.FOLDER / folder.name
+    home.mkdir(parents=True, exist_ok=True)
+    changed = False
+    for path in (*folder.glob(f"*{SUFFIX}"), *folder.glob(f"*{INCOMPLETE}")):
+        target = home / path.name
+        if not target.exists() or target.stat().st_size < path.stat().st_size:
+            replace_file(target, path.read_bytes())
+            changed = True
+    mine = read_document(home / runs.FILE, runs.Run)
+    if mine is None or (mine.finished is None and run.finished is not None):
+        write_document(home / runs.FILE, run)
+        changed = True
+    return changed

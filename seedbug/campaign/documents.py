@@ -1,0 +1,122 @@
+"""Versioned JSON files: read with every field checked, and replaced atomically."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import os
+import types
+import typing
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+from seedbug.errors import SeedbugError
+
+FORMAT = 1
+
+T = TypeVar("T")
+
+
+def read_document(path: Path, shape: type[T]) -> T | None:
+    """The dataclass stored at `path`, or None if there is no such file."""
+    try:
+        data = json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except OSError as error:
+        raise SeedbugError(f"{path} cannot be read: {error.strerror}.") from None
+    except (ValueError, RecursionError) as error:
+        raise _damaged(path, f"it is not valid JSON ({error})") from None
+    version = data.pop("format", None) if isinstance(data, dict) else None
+    if type(version) is not int or version < 1:
+        raise _damaged(path, "it has no format version")
+    if version > FORMAT:
+        raise newer_format(path, version)
+    try:
+        value: T = _decode(shape, data, "the file")
+    except ValueError as error:
+        raise _damaged(path, str(error)) from None
+    return value
+
+
+def write_document(path: Path, value: Any) -> None:
+    """Store a dataclass."""
+    text = json.dumps({"format": FORMAT, **vars(value)}, indent=1, default=vars)
+    replace_file(path, text.encode() + b"\n")
+
+
+def replace_file(path: Path, data: bytes) -> None:
+    """Readers see the old content or the new, whatever happens to this process."""
+    draft = path.with_name(f".{path.name}.{os.urandom(4).hex()}")
+    try:
+        with open(draft, "wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, path)
+    except OSError as error:
+        draft.unlink(missing_ok=True)
+        raise OSError(error.errno, error.strerror, str(path)) from None
+
+
+@contextmanager
+def locked(directory: Path) -> Iterator[None]:
+    """Keep two commands from editing the directory's documents at once, where locks exist."""
+    with open(directory / ".lock", "ab") as file:
+        try:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX)
+        except (ImportError, OSError):
+            pass
+        yield
+
+
+def newer_format(path: Path, version: object) -> SeedbugError:
+    """The error for a file that a later release wrote."""
+    return SeedbugError(
+        f"{path} has format version {version}, and this seedbug reads up to {FORMAT}: a newer "
+        "seedbug wrote it. Upgrade seedbug. The file is left as it is."
+    )
+
+
+def _damaged(path: Path, cause: str) -> SeedbugError:
+    return SeedbugError(
+        f"{path} is damaged: {cause}. Mend it or restore it from a copy. It is left as it is."
+    )
+
+
+@cache
+def _fields(shape: Any) -> dict[str, tuple[Any, bool]]:
+    hints = typing.get_type_hints(shape)
+    return {
+        field.name: (
+            hints[field.name],
+            field.default is field.default_factory is dataclasses.MISSING,
+        )
+        for field in dataclasses.fields(shape)
+    }
+
+
+def _decode(shape: Any, data: Any, place: str) -> Any:
+    if type(data) is shape or (shape is float and type(data) is int):
+        return data
+    origin, parts = typing.get_origin(shape), typing.get_args(shape)
+    if origin is types.UnionType:
+        return None if data is None else _decode(parts[0], data, place)
+    if origin is tuple and type(data) is list:
+        return tuple([_decode(parts[0], item, place) for item in data])
+    if origin is dict and type(data) is dict:
+        return {key: _decode(parts[1], item, place) for key, item in data.items()}
+    if hasattr(shape, "__dataclass_fields__") and type(data) is dict:
+        values = {}
+        for name, (hint, required) in _fields(shape).items():
+            if name in data:
+                values[name] = _decode(hint, data[name], f'"{name}"')
+            elif required:
+                raise ValueError(f'{place} lacks "{name}"')
+        return shape(**values)
+    raise ValueError(f"{place} holds {str(data)[:40]!r}, which is of the wrong type")

@@ -1,0 +1,46 @@
+"""Measures a session in this very process."""
+
+from __future__ import annotations
+
+import os
+
+from seedbug.campaign.session import Session
+from seedbug.instrument.measuring import Measuring
+
+
+class Inside:
+    """Measuring starts as soon as this is made."""
+
+    def __init__(self, session: Session) -> None:
+        self.session = session
+        self.measuring = Measuring(session.manifest)
+        self._pid = os.getpid()
+        self._stopped = False
+        environment = session.environment()
+        self._before = {name: os.environ.get(name) for name in environment}
+        os.environ.update(environment)
+        self.measuring.start()
+
+    @property
+    def is_home(self) -> bool:
+        """False in a forked child, which must not end its parent's run."""
+        return os.getpid() == self._pid
+
+    def stop(self) -> None:
+        """End the run. A second call does nothing."""
+        if self._stopped or not self.is_home:
+            return
+        self._stopped = True
+        self.measuring.stop()
+        for name, value in self._before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+        self.session.finish()
+
+    def unwritten(self) -> dict[str, bytes]:
+        """What could not be written to this process's journal, by the journal's name."""
+        journal = self.measuring.log.journal
+        waiting = b"".join(journal.unwritten)
+        return {os.path.basename(journal.path): waiting} if waiting else {}

@@ -1,0 +1,110 @@
+"""Merges the code, the plan, the journals and the ledger into one result."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from seedbug.campaign import notices, planning
+from seedbug.campaign.assessment import Assessor
+from seedbug.campaign.evidence import Evidence
+from seedbug.campaign.journals import read_run
+from seedbug.campaign.ledger import open_ledger
+from seedbug.campaign.markers import captures_from_paths, marker_results
+from seedbug.campaign.project import Code, Project
+from seedbug.campaign.result import Result
+from seedbug.campaign.runs import Run, current_runs
+from seedbug.campaign.session import Session
+from seedbug.campaign.vectors import file_result
+from seedbug.seeding.following import follow
+from seedbug.seeding.plan import Plan
+from seedbug.seeding.planner import Planner
+from seedbug.seeding.units import Units
+
+
+def stored_result(project: Project, reveal: bool = False) -> Result:
+    """The result of all that the data directory holds, against the code as it is now."""
+    plan = planning.load_plan(project)
+    runs = current_runs(project.directory, plan.id if plan else None)
+    sources = [source for run in runs.values() for source in run.sources]
+    sources = [source for source in dict.fromkeys(sources) if (project.root / source).exists()]
+    if plan or project.settings.source or not sources:
+        sources += planning.campaign_sources(project, plan)
+    code = project.analyse(project.files(sources))
+    if reveal and plan:
+        planning.reveal(project, plan)
+    return _merge(project, code, plan, runs, {}, reveal)
+
+
+def session_result(session: Session, unwritten: Mapping[str, bytes] | None = None) -> Result:
+    """The result at the end of a run: of its campaign, or of itself if it stands alone."""
+    project, plan = session.project, session.plan
+    runs = {}
+    if session.run.kind != "single":
+        runs = current_runs(project.directory, plan.id if plan else None)
+    runs[session.folder] = session.run
+    return _merge(project, session.code, plan, runs, unwritten or {}, False)
+
+
+def _merge(
+    project: Project,
+    code: Code,
+    stored: Plan | None,
+    folders: Mapping[Path, Run],
+    unwritten: Mapping[str, bytes],
+    reveal: bool,
+) -> Result:
+    settings, runs = project.settings, tuple(folders.values())
+    evidence = Evidence(code.modules)
+    notes: set[tuple[str, str]] = set()
+    for folder, run in folders.items():
+        sightings = read_run(folder, run, unwritten if run is runs[-1] else None)
+        evidence.add(sightings)
+        notes |= sightings.notes
+    depth = max((run.depth for run in runs), default=0) or settings.depth
+    units = Units(
+        (stored.unit_globs or stored.unit_kind) if stored else settings.units, code.modules
+    )
+    files = tuple(file_result(*pair, evidence, units, depth) for pair in code.modules.items())
+    plan = stored or Planner(code.modules, lambda _: {}, settings, units).plan(())
+    located = follow(plan, code.modules)
+    if stored is None and any(run.kind == "single" for run in runs):
+        evidence.captures = captures_from_paths(located, files)
+    markers = marker_results(plan, located, evidence, reveal)
+    faults = open_ledger(project).faults
+    assessor = Assessor(plan, markers, faults, units)
+    assessment = assessor.assess(settings, runs)
+    revealed = planning.revealed_at(project.directory, stored) if stored else None
+    only_baseline = not stored and all(run.kind == "baseline" for run in runs)
+    warnings = (
+        *notices.coverage_notices(files, runs, evidence.changed),
+        *notices.journal_notices(notes),
+        *notices.run_notices(runs, depth),
+        *notices.marker_notices(markers, revealed),
+        *(() if only_baseline else assessor.notices(assessment)),
+    )
+    return Result(
+        project.root,
+        depth,
+        settings.r,
+        stored.id if stored else None,
+        assessment,
+        files,
+        tuple(_not_measured(code, notes)),
+        markers,
+        tuple(faults),
+        evidence.candidates(faults),
+        runs,
+        warnings,
+    )
+
+
+def _not_measured(code: Code, notes: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
+    found = set(code.not_measured.items())
+    for file, module in code.modules.items():
+        found.update((file, f"a compiler reads the bytecode of {f.name}") for f in module.compiled)
+    for topic, subject in notes:
+        file, _, reason = subject.partition("\t")
+        if topic == "not-measured" and file in code.modules:
+            found.add((file, reason))
+    return sorted(found)

@@ -1,0 +1,207 @@
+"""The frozen result that every report reads."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path as FilePath
+from typing import NamedTuple
+
+from seedbug.campaign.journals import Visit
+from seedbug.campaign.ledger import Fault
+from seedbug.campaign.runs import Run
+from seedbug.estimate.paths import weighted_paths
+from seedbug.estimate.recapture import Estimate, Tally
+from seedbug.flow.model import Function, Path
+
+Vector = tuple[int, ...]
+
+
+class Notice(NamedTuple):
+    """A warning. docs/warnings.md explains each id."""
+
+    id: str
+    text: str
+
+    def __str__(self) -> str:
+        return f"{self.text} [{self.id}]"
+
+
+@dataclass(frozen=True)
+class FunctionResult:
+    """`total` is P_1, P_2, ... and `tested` is p_1, p_2, ..., a lower bound if `capped`.
+
+    `paths` has each distinct path that was taken, with the first visit to it.
+    """
+
+    file: str
+    name: str
+    total: Vector
+    tested: Vector
+    capped: bool
+    unit: str
+    graph: Function = field(repr=False)
+    paths: Mapping[Path, Visit] = field(repr=False)
+
+
+@dataclass(frozen=True)
+class FileResult:
+    """`lines` has the first line of every statement, and `executed_lines` of those that ran."""
+
+    file: str
+    total: Vector
+    tested: Vector
+    functions: tuple[FunctionResult, ...] = field(repr=False)
+    lines: tuple[int, ...] = field(repr=False)
+    executed_lines: tuple[int, ...] = field(repr=False)
+
+
+class Place(NamedTuple):
+    """Where a marker is, and what sets it off, in words."""
+
+    file: str
+    line: int
+    function: str
+    trigger: str
+
+
+class MarkerResult(NamedTuple):
+    """`state` is captured, uncaptured, retired (its statement is gone) or baseline (which
+    captured it). Only the first two count. `place` is None while a marker is hidden.
+
+    `captures` counts the distinct tests that captured it, up to at least four.
+    """
+
+    id: str
+    unit: str
+    kind: str
+    origin: str
+    difficulty: str
+    state: str
+    captures: int
+    first: Visit | None
+    place: Place | None
+
+
+class Rate(NamedTuple):
+    """Captures in one group of markers. `by` is kind, origin or difficulty."""
+
+    by: str
+    name: str
+    seeded: int
+    captured: int
+
+
+class UnitResult(NamedTuple):
+    """`estimate` is None where the unit's counts are too small to support one."""
+
+    name: str
+    statements: int
+    past_faults: float
+    tally: Tally
+    estimate: Estimate | None
+
+
+class Effort(NamedTuple):
+    """The testing needed to get down to `target`, as a multiple of the testing so far.
+
+    `times` is for the estimate and `times_high` for its upper bound. `days` is the length of the
+    campaign so far, if it has lasted a day.
+    """
+
+    target: float
+    times: float
+    times_high: float
+    days: float | None
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """The remaining faults, and what the figure rests on.
+
+    `method` is plain (N = Mn/m), adjusted (for markers that cannot fire, and for clumps) or
+    stratified (also by how many tests see each). `inert` markers probably cannot fire.
+    """
+
+    tally: Tally
+    estimate: Estimate
+    method: str
+    inert: float
+    statements: int
+    baseline_tests: int | None
+    past_faults: int
+    correlation: float | None
+    units: tuple[UnitResult, ...]
+    rates: tuple[Rate, ...]
+    cross_check: Estimate | None
+    effort: Effort | None
+
+    def density(self, faults: float) -> float:
+        """Faults per thousand statements."""
+        return 1000 * faults / max(self.statements, 1)
+
+
+@dataclass(frozen=True)
+class Result:
+    """Everything known about a project. `plan` is None where markers were drawn for one run.
+
+    `candidates` are failing tests that no fault in the ledger accounts for.
+    """
+
+    root: FilePath
+    depth: int
+    r: float
+    plan: str | None
+    assessment: Assessment = field(repr=False)
+    files: tuple[FileResult, ...] = field(repr=False)
+    not_measured: tuple[tuple[str, str], ...]
+    markers: tuple[MarkerResult, ...] = field(repr=False)
+    faults: tuple[Fault, ...] = field(repr=False)
+    candidates: tuple[str, ...]
+    runs: tuple[Run, ...] = field(repr=False)
+    warnings: tuple[Notice, ...]
+
+    @property
+    def estimate(self) -> Estimate:
+        """The remaining faults."""
+        return self.assessment.estimate
+
+    @property
+    def tally(self) -> Tally:
+        """Markers seeded and captured, and faults found."""
+        return self.assessment.tally
+
+    @cached_property
+    def functions(self) -> tuple[FunctionResult, ...]:
+        """The functions of all files."""
+        return tuple(function for file in self.files for function in file.functions)
+
+    @cached_property
+    def total(self) -> Vector:
+        """P_L over all files."""
+        return add_vectors((file.total for file in self.files), self.depth)
+
+    @cached_property
+    def tested(self) -> Vector:
+        """p_L over all files."""
+        return add_vectors((file.tested for file in self.files), self.depth)
+
+    def coverage(
+        self, part: FileResult | FunctionResult | None = None, length: int | None = None
+    ) -> float:
+        """C* to the recorded depth, or p_L/P_L at one length, of the whole or a part.
+
+        It is 1 only when no path is missing.
+        """
+        tested, total = (part or self).tested, (part or self).total
+        if length is not None:
+            tested, total = tested[length - 1 : length], total[length - 1 : length]
+        if tested == total:
+            return 1.0
+        return min(weighted_paths(tested, self.r) / weighted_paths(total, self.r), 1 - 1e-12)
+
+
+def add_vectors(vectors: Iterable[Vector], depth: int) -> Vector:
+    """The sum, length by length."""
+    return tuple(map(sum, zip((0,) * depth, *vectors, strict=True)))

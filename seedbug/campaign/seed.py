@@ -1,0 +1,170 @@
+"""Seeding a project: gathers the planner's inputs, and stores the plan."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from seedbug.campaign import planning, runs
+from seedbug.campaign.documents import locked, write_document
+from seedbug.campaign.evidence import learn_baseline
+from seedbug.campaign.journals import read_run
+from seedbug.campaign.ledger import open_ledger
+from seedbug.campaign.project import Code, Project
+from seedbug.errors import SeedbugError
+from seedbug.flow.source import parse, read_source
+from seedbug.seeding.baseline import Baseline
+from seedbug.seeding.conditions import statement_nodes
+from seedbug.seeding.fixes import mine_faults
+from seedbug.seeding.history import Spot, gather
+from seedbug.seeding.plan import Plan
+from seedbug.seeding.planner import Planner
+from seedbug.seeding.units import Units
+from seedbug.seeding.within import read_within
+from seedbug.tables.faults import FaultRow
+from seedbug.text import plural
+
+
+class Seeded(NamedTuple):
+    """The new plan, what the user should know about it, and where the old campaign went."""
+
+    plan: Plan
+    warnings: tuple[str, ...]
+    archived: Path | None
+
+
+def seed_project(
+    project: Project,
+    history: Iterable[FaultRow] = (),
+    from_git: str | None = None,
+    within: str | os.PathLike[str] | None = None,
+    conditions: Iterable[tuple[str, int, str]] = (),
+    new_campaign: bool = False,
+) -> Seeded:
+    """Write a plan. `conditions` are the user's own, each as (file, line, expression)."""
+    _refuse_to_discard(project, new_campaign)
+    stored = runs.stored_runs(project.directory)
+    baselines = {path: run for path, run in stored.items() if run.kind == "baseline"}
+    measured = sorted({source for run in baselines.values() for source in run.sources})
+    measured = [source for source in measured if (project.root / source).exists()]
+    sources = project.settings.source or measured or (".",)
+    code = project.analyse(project.files(sources))
+    baseline = None
+    if baselines:
+        baseline = learn_baseline(code.modules, (read_run(*pair) for pair in baselines.items()))
+        baseline = _distrust_unmeasured(baseline, code, project.files(measured) if measured else ())
+    rows = [replace(row, file=row.file and project.name(row.file)) for row in history]
+    rows += mine_faults(project.root, from_git, code.modules) if from_git else []
+    units = Units(project.settings.units, code.modules)
+    planner = Planner(
+        code.modules,
+        cache(lambda file: _nodes(project, file)),
+        project.settings,
+        units,
+        baseline,
+        gather(rows, code.modules, units),
+        [_spot(project, code, units, *condition) for condition in conditions],
+        read_within(Path(within), code.modules) if within else None,
+    )
+    plan = planner.plan(sources)
+    if not plan.markers:
+        raise SeedbugError(_why_none(planner))
+    warnings = [*_warnings(planner, plan, code)]
+    if from_git and not any(row.place.startswith("commit ") for row in rows):
+        warnings.append(f"no commit in {from_git} reads like a small fix to the source.")
+    with locked(project.create_directory()):
+        old = _refuse_to_discard(project, new_campaign)
+        archived = planning.archive(project, old) if old and new_campaign else None
+        write_document(project.directory / planning.FILE, plan)
+    return Seeded(plan, tuple(warnings), archived)
+
+
+def _refuse_to_discard(project: Project, new_campaign: bool) -> Plan | None:
+    plan, faults = planning.load_plan(project), open_ledger(project).faults
+    if plan and not new_campaign:
+        begun = [
+            plural(len(made), "run") for made in [planning.campaign_runs(project, plan)] if made
+        ]
+        begun += [plural(len(faults), "fault")] if faults else []
+        begun += ["a seeded copy"] if planning.was_copied(project, plan) else []
+        if begun:
+            raise SeedbugError(
+                f"{project.directory} holds a campaign with {' and '.join(begun)}, and nothing "
+                "was changed. To archive it and start another, pass --new-campaign."
+            )
+    return plan
+
+
+def _distrust_unmeasured(baseline: Baseline, code: Code, measured: Sequence[str]) -> Baseline:
+    """A file that the baseline did not measure only looks as if no test runs it."""
+    outside = code.modules.keys() - set(measured)
+    names = {(file, scope.name) for file in outside for scope in code.modules[file].scopes}
+    return baseline._replace(stale=baseline.stale | names)
+
+
+def _nodes(project: Project, file: str) -> dict[tuple[int, int], Any]:
+    return statement_nodes(parse(read_source(project.root / file)))
+
+
+def _spot(project: Project, code: Code, units: Units, file: str, line: int, text: str) -> Spot:
+    place = f"{file}:{line}"
+    row = FaultRow("", project.name(file), line, None, None, None, (), (), text, None, None, place)
+    spots = gather([row], code.modules, units)[0].spots
+    if not spots:
+        raise SeedbugError(f"{place} is not a statement inside a function of the source.")
+    return spots[0]
+
+
+def _why_none(planner: Planner) -> str:
+    if not planner.modules:
+        return "there is no Python source to seed. Name its directory: `seedbug seed PATH`."
+    if planner.baseline and planner.baseline.stale and not planner.baseline.seen:
+        return "the baseline is older than all of this code. Run it again, and then seed."
+    if planner.baseline or planner.within:
+        return (
+            "no marker could be planted: the baseline captures, or --within rules out, every "
+            "statement, path and condition that seedbug can make. Write some with --condition."
+        )
+    return "no marker could be planted: the source has no statement inside a function."
+
+
+def _warnings(planner: Planner, plan: Plan, code: Code) -> Iterable[str]:
+    yield from (f"{file} is not measured: {why}." for file, why in code.not_measured.items())
+    if len(plan.markers) < planner.settings.markers:
+        yield (
+            f"only {len(plan.markers)} of {planner.settings.markers} markers were planted: "
+            "there are no more places where one is likely to be able to fire."
+        )
+    if lost := [fault.id for fault in planner.history if not fault.units]:
+        yield f"{_listed(lost)} of the history match no source file or unit, and guide no marker."
+    if unplaced := [f.id for f in planner.history if f.condition and not f.spots]:
+        yield f"{_listed(unplaced)} have a condition but no statement inside a function for it."
+    if planner.baseline:
+        yield from _baseline_warnings(planner.baseline, plan, code.modules)
+
+
+def _baseline_warnings(baseline: Baseline, plan: Plan, modules: Mapping[str, Any]) -> Iterable[str]:
+    if not baseline.seen:
+        yield "the baseline recorded nothing in this source, so the markers may be too easy."
+    names = {
+        (file, f.name) for file in modules for f in modules[file].scopes if f.kind == "function"
+    }
+    if stale := baseline.stale & names:
+        yield (
+            f"{plural(len(stale), 'function')} got no marker, as the baseline has not measured "
+            "the present code there. Run the baseline again, and then seed."
+        )
+    if any(marker.condition and not marker.site and marker.reach for marker in plan.markers):
+        yield (
+            "the baseline ran before the written conditions existed. Run it once more: "
+            "any marker that it captures is then set aside."
+        )
+
+
+def _listed(ids: Sequence[str]) -> str:
+    shown = ", ".join(ids[:5]) + (", ..." if len(ids) > 5 else "")
+    return f"{plural(len(ids), 'fault')} ({shown})"

@@ -1,0 +1,54 @@
+"""Tested against total paths, for each function and file."""
+
+from __future__ import annotations
+
+from seedbug.campaign.evidence import Evidence
+from seedbug.campaign.result import FileResult, FunctionResult, add_vectors
+from seedbug.estimate.paths import Connections, path_vector
+from seedbug.flow.model import Function, Module
+from seedbug.seeding.units import Units
+
+
+def file_result(
+    file: str, module: Module, evidence: Evidence, units: Units, depth: int
+) -> FileResult:
+    """One file's figures."""
+    functions = []
+    lines: set[int] = set()
+    executed: set[int] = set()
+    for scope in module.scopes:
+        paths = evidence.visits(file, scope, depth)
+        for slot, proven in enumerate(scope.lines):
+            lines.update(proven)
+            if (slot,) in paths:
+                executed.update(proven)
+                if slot >= len(scope.links):  # A mark, which is no path.
+                    del paths[slot,]
+        if scope.kind == "class":
+            continue
+        tested = [0] * depth
+        for path in paths:
+            tested[len(path) - 1] += 1
+        capped = evidence.capped.get((file, scope.name, scope.fingerprint), depth) < depth
+        total, unit = total_paths(scope, depth), units.of(file, scope)
+        functions.append(
+            FunctionResult(file, scope.name, total, tuple(tested), capped, unit, scope, paths)
+        )
+    return FileResult(
+        file,
+        add_vectors((function.total for function in functions), depth),
+        add_vectors((function.tested for function in functions), depth),
+        tuple(functions),
+        tuple(sorted(lines)),
+        tuple(sorted(executed)),
+    )
+
+
+def matrix_of(function: Function) -> Connections:
+    """A function's connection matrix."""
+    return Connections(function.junctions, function.connections())
+
+
+def total_paths(function: Function, depth: int) -> tuple[int, ...]:
+    """P_1 to P_depth."""
+    return path_vector(matrix_of(function), depth)

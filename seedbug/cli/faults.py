@@ -1,0 +1,118 @@
+"""`seedbug faults`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from seedbug.cli.options import emit, format_option, output_option, read_fault_file, table_options
+from seedbug.text import plural, printable
+
+
+@click.group("faults")
+def command() -> None:
+    """Keep the ledger of real faults found."""
+
+
+@command.command()
+@click.argument("name", metavar="[ID]", required=False)
+@click.option("--id", "option_id", help="The fault's id. A known id adds to that fault's entry.")
+@click.option("--title", help="What is wrong.")
+@click.option("--file", help="The file that holds it.")
+@click.option("--line", type=click.IntRange(1), help="Its line in that file.")
+@click.option("--unit", help="Its unit, if the file is not known.")
+@click.option("--date", help="When it was found. [default: now]")
+@click.option("--test", "--tests", "tests", multiple=True, help="A test that detects it.")
+@click.option("--tester", "testers", multiple=True, help="Someone who found it.")
+@click.option("--condition", help="When it shows, as a Python expression.")
+def add(name: str | None, option_id: str | None, date: str | None, **fields: Any) -> None:
+    """Record one fault."""
+    from seedbug.api import add_fault
+    from seedbug.campaign.ledger import open_ledger
+    from seedbug.tables.dates import parse_date
+
+    if not (name or option_id or any(fields.values())):
+        raise click.UsageError("describe the fault: give an id, --title, --file, --unit or --test.")
+    before = len(open_ledger().faults)
+    fault_id = add_fault(option_id or name, date=parse_date(date) if date else None, **fields)
+    now = len(open_ledger().faults)
+    done = "Recorded" if now > before else "Updated"
+    click.echo(f"{done} {printable(fault_id)}. The ledger has {plural(now, 'fault')}.")
+
+
+@command.command("import")
+@click.argument("file", type=click.Path(path_type=Path))
+@table_options
+def import_(
+    file: Path, columns: tuple[str, ...], day_first: bool | None, sheet: str | None
+) -> None:
+    """Record the faults in a table or a tracker's export. Known ids are not counted twice."""
+    from seedbug.campaign.ledger import editing_ledger, faults_from
+    from seedbug.campaign.project import open_project
+
+    project = open_project()
+    faults = faults_from(read_fault_file(file, columns, day_first, sheet), project)
+    with editing_ledger(project) as ledger:
+        new = sum(fault.id not in ledger for fault in faults)
+        for fault in faults:
+            ledger.record(fault)
+    known = f" ({len(faults) - new} already known)" if new < len(faults) else ""
+    click.echo(
+        f"Imported {plural(len(faults), 'fault')}{known}. "
+        f"The ledger has {plural(len(ledger.faults), 'fault')}."
+    )
+
+
+@command.command("list")
+@format_option("text", "json")
+@output_option
+def list_(form: str, output: Path | None) -> None:
+    """Show the ledger, and the failing tests that it does not account for."""
+    from seedbug.campaign.evidence import Evidence
+    from seedbug.campaign.journals import read_run
+    from seedbug.campaign.ledger import open_ledger
+    from seedbug.campaign.planning import load_plan
+    from seedbug.campaign.project import open_project
+    from seedbug.campaign.runs import current_runs
+    from seedbug.report import data
+    from seedbug.report.columns import table
+
+    project = open_project()
+    faults, plan = open_ledger(project).faults, load_plan(project)
+    evidence = Evidence({})
+    for folder, run in current_runs(project.directory, plan.id if plan else None).items():
+        evidence.add(read_run(folder, run))
+    tests = evidence.candidates(faults)
+    if form == "json":
+        emit(data.dumps({"faults": [vars(fault) for fault in faults], "candidates": tests}), output)
+        return
+    rows = [
+        [
+            fault.id,
+            (fault.date or "")[:10],
+            ":".join(str(part) for part in (fault.file or fault.unit, fault.line) if part),
+            str(len(fault.tests)),
+            fault.title or "",
+        ]
+        for fault in faults
+    ]
+    header = ["Id", "Date", "Place", "Tests", "Title"]
+    lines = table(header, rows, left=(0, 1, 2, 4)) if rows else ["The ledger has no faults."]
+    if tests:
+        lines += ["", "Candidates, not counted:", *(f"  {printable(test)}" for test in tests)]
+    emit("\n".join(lines) + "\n", output)
+
+
+@command.command()
+@click.argument("ids", metavar="ID...", nargs=-1, required=True)
+def remove(ids: tuple[str, ...]) -> None:
+    """Stop counting these faults."""
+    from seedbug.campaign.ledger import editing_ledger
+    from seedbug.campaign.project import open_project
+
+    with editing_ledger(open_project()) as ledger:
+        for fault_id in dict.fromkeys(ids):
+            ledger.remove(fault_id)
+    click.echo(f"Removed. The ledger has {plural(len(ledger.faults), 'fault')}.")

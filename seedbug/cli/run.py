@@ -1,0 +1,85 @@
+"""`seedbug run`."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+import click
+
+from seedbug.cli.options import depth_option
+from seedbug.errors import SeedbugError
+
+
+class _Run(click.Command):
+    """Finds where the program begins, so that none of its arguments is taken for seedbug's."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        at = 0
+        while (
+            at < len(args)
+            and args[at].startswith("-")
+            and args[at][:2] != "-m"
+            and args[at] != "--"
+        ):
+            at += 2 if args[at] in ("--source", "--depth") else 1
+        ctx.meta["program"] = args[at:]
+        return super().parse_args(ctx, args[:at])
+
+    def collect_usage_pieces(self, ctx: click.Context) -> list[str]:
+        return ["[OPTIONS]", "(SCRIPT | -m MODULE | -- COMMAND)", "[ARG]..."]
+
+
+@click.command("run", cls=_Run)
+@click.option(
+    "--source", multiple=True, metavar="PATH", help="Measure this. [default: the project]"
+)
+@click.option("--baseline", is_flag=True, help="Record this run as what the existing tests do.")
+@depth_option
+@click.option("--quiet", "-q", is_flag=True, help="Print no report afterwards.")
+@click.pass_context
+def command(
+    ctx: click.Context, source: tuple[str, ...], baseline: bool, depth: int | None, quiet: bool
+) -> None:
+    """Run a program and record its paths and captures.
+
+    The program's output and exit status are its own. The report goes to standard error.
+    """
+    from seedbug.campaign.merging import session_result
+    from seedbug.campaign.program import run_program
+    from seedbug.campaign.project import open_project
+    from seedbug.campaign.session import Session
+    from seedbug.report import text
+
+    program, script = _program(ctx.meta["program"])
+    project = open_project(source=source, depth=depth)
+    extra = [project.name(script)] if script and not project.settings.source else []
+    session = Session(project, baseline, extra)
+    status = run_program(session, program)
+    if not quiet:
+        try:
+            click.echo("\n" + text.render(session_result(session), brief=True), err=True, nl=False)
+        except (SeedbugError, OSError) as error:
+            click.echo(f"error: {error}", err=True)
+    if status < 0:  # The program died of a signal, so do the same.
+        if -status != signal.SIGKILL:
+            signal.signal(-status, signal.SIG_DFL)
+        os.kill(os.getpid(), -status)
+    sys.exit(status)
+
+
+def _program(words: Sequence[str]) -> tuple[list[str], str | None]:
+    """The command to run, and the script if it should be measured along with the project."""
+    if not words or list(words) in (["--"], ["-m"]):
+        raise click.UsageError("name a SCRIPT, -m MODULE or -- COMMAND.")
+    if words[0] == "--":
+        return list(words[1:]), None
+    if words[0].startswith("-m"):
+        return [sys.executable, *words], None
+    if not os.path.exists(words[0]):
+        raise SeedbugError(f"{words[0]}: there is no such script. For a command, put -- before it.")
+    is_source = os.path.isfile(words[0]) and not words[0].endswith((".pyc", ".pyz", ".zip"))
+    is_test = os.path.basename(words[0]).startswith("test_")
+    return [sys.executable, *words], words[0] if is_source and not is_test else None

@@ -1,0 +1,170 @@
+"""Capture–recapture for markers that are not quite like the faults. docs/estimate.md derives it.
+
+Three things break N = Mn/m: markers that can never fire, markers that more tests capture than
+detect a fault, and markers that are captured in clumps. Each is measured from the campaign's own
+counts. Where none of them shows, the result is the plain estimate.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+from seedbug.estimate.recapture import Estimate, Tally
+
+ENOUGH = 10
+"""The fewest markers on which a ratio is taken."""
+
+_ENOUGH_CERTAIN = 30
+_LARGEST_CORRECTION = 2.0
+
+
+class Outcome(NamedTuple):
+    """A marker's fate. `captures` counts tests. Markers of one `clump` tend to fire together."""
+
+    captures: int
+    chance: float = 1.0
+    clump: Hashable = None
+
+
+class Matched(NamedTuple):
+    """`inert` markers probably cannot fire. `stratified` says if detection counts were used."""
+
+    estimate: Estimate
+    inert: float
+    stratified: bool
+
+
+def matched_estimate(
+    markers: Sequence[Outcome], found: int, detections: Sequence[int] = (), own: bool = True
+) -> Matched:
+    """The remainder. `detections` are the numbers of tests that detected each of some faults.
+
+    They are those of the faults found (`own`), or else of past faults that stand in for them.
+    """
+    times = Counter(marker.captures for marker in markers)
+    captured = len(markers) - times[0]
+    if captured == 0:
+        return Matched(Tally(len(markers), 0, found).estimate(), 0.0, False)
+    missed = _missed_that_can_fire(markers)
+    clumping = _design_effect(markers, captured / (captured + missed))
+    plain = remaining, low, high = _recapture(captured, missed, found, clumping)
+    stratified = bool(found and detections and missed and times[1] >= ENOUGH)
+    if stratified:
+        remaining, low, high = _among_the_rare(times, missed, found, detections, clumping)
+        if not own:
+            low, high = min(low, plain[1]), max(high, plain[2])
+    certain = [marker for marker in markers if marker.chance == 1]
+    if len(certain) < min(_ENOUGH_CERTAIN, len(markers)):
+        # Too few markers are sure to be able to fire for the others' chances to be trusted.
+        high = max(high, Tally(len(markers), captured, found).estimate().remaining_high)
+    if harder := much_harder_kind(markers):
+        high = max(high, Tally(*harder, found).estimate().remaining_high)
+    low, high = min(low, math.floor(remaining)), max(high, math.ceil(remaining))
+    population = len(markers) + found + remaining
+    return Matched(Estimate(population, remaining, low, high), times[0] - missed, stratified)
+
+
+def much_harder_kind(markers: Sequence[Outcome]) -> tuple[int, int] | None:
+    """(able to fire, captured) for the uncertain markers, if they lag far behind the certain ones.
+
+    That happens when a campaign aims at lines that have not run, where most faults are not.
+    """
+    certain = [marker.captures > 0 for marker in markers if marker.chance == 1]
+    able = sum(marker.chance for marker in markers if marker.chance < 1)
+    captured = sum(marker.captures > 0 for marker in markers if marker.chance < 1)
+    if len(certain) < ENOUGH:
+        return None
+    expected = able * sum(certain) / len(certain)
+    return (round(able), captured) if captured < expected - 2.58 * math.sqrt(expected) else None
+
+
+def chao(detections: Sequence[int]) -> Estimate:
+    """Chao's lower estimate of the undetected, f₁(f₁ − 1)/(2(f₂ + 1)), which needs no markers.
+
+    f_j faults were detected j times. The interval is her log-normal one.
+    """
+    once, twice = detections.count(1), detections.count(2) + 1
+    unseen = once * (once - 1) / (2 * twice)
+    if unseen == 0:
+        return Estimate(len(detections), 0, 0, math.inf)
+    variance = (
+        unseen
+        + once * (2 * once - 1) ** 2 / (4 * twice**2)
+        + once**2 * (twice - 1) * (once - 1) ** 2 / (4 * twice**4)
+    )
+    spread = math.exp(1.96 * math.sqrt(math.log(1 + variance / unseen**2)))
+    return Estimate(len(detections) + unseen, unseen, unseen / spread, unseen * spread)
+
+
+def further_effort(found: int, remaining: float, target: float) -> float:
+    """The testing needed to bring `remaining` down to `target`, as a multiple of that so far.
+
+    It takes each equal stretch of testing to find the same share of what is left. The easy
+    faults go first, so this is the least to expect.
+    """
+    if remaining <= target:
+        return 0.0
+    if found == 0 or target <= 0 or math.isinf(remaining):
+        return math.inf
+    return math.log(remaining / target) / math.log((found + remaining) / remaining)
+
+
+def _missed_that_can_fire(markers: Sequence[Outcome]) -> float:
+    """The uncaptured markers that could have been captured, at the likeliest capture rate."""
+    chances = Counter(marker.chance for marker in markers if marker.captures == 0)
+    certain = chances.pop(1.0, 0)
+    captured = sum(marker.captures > 0 for marker in markers)
+    doubtful = float(chances.total())
+    for _ in range(200 if chances else 0):
+        rate = captured / (captured + certain + doubtful)
+        doubtful = sum(n * a * (1 - rate) / (1 - a * rate) for a, n in chances.items())
+    if sum(marker.chance == 1 for marker in markers) < _ENOUGH_CERTAIN:
+        counts = [marker.captures for marker in markers if marker.chance < 1 and marker.captures]
+        doubtful = min(max(doubtful, chao(counts).remaining), chances.total())
+    return certain + doubtful
+
+
+def _design_effect(markers: Sequence[Outcome], rate: float) -> float:
+    """How many markers tell as much as one independent marker would."""
+    residuals: dict[Hashable, float] = defaultdict(float)
+    for index, marker in enumerate(markers):
+        clump = (index,) if marker.clump is None else marker.clump
+        residuals[clump] += (marker.captures > 0) - marker.chance * rate
+    independent = sum(marker.chance for marker in markers) * rate * (1 - rate)
+    if independent <= 0 or len(residuals) < ENOUGH:
+        return 1.0
+    return max(1.0, sum(value**2 for value in residuals.values()) / independent)
+
+
+def _recapture(
+    captured: int, missed: float, found: float, clumping: float
+) -> tuple[float, float, float]:
+    caught = max(1, round(captured / clumping))
+    lost = missed * caught / captured
+    low = Tally(caught + math.floor(lost), caught, math.floor(found)).estimate().remaining_low
+    high = Tally(caught + math.ceil(lost), caught, math.ceil(found)).estimate().remaining_high
+    return found * missed / captured, low, high
+
+
+def _among_the_rare(
+    times: Counter[int], missed: float, found: int, detections: Sequence[int], clumping: float
+) -> tuple[float, float, float]:
+    """Recapture among what at most one test saw, since what many tests see is never left.
+
+    If the number of tests able to see a thing is geometric, then f₁/f₀ − f₂/f₁ depends only on
+    how far testing has got. It is the same for markers and faults, which gives the faults' f₀.
+    """
+    scale = found / len(detections)
+    once, twice = detections.count(1), detections.count(2)
+    remaining, low, high = _recapture(times[1], missed, once * scale, clumping)
+    markers_ratio = times[1] / missed
+    faults_ratio = markers_ratio - times[2] / (times[1] + 1) + twice / (once + 1)
+    correction = markers_ratio / max(faults_ratio, markers_ratio / _LARGEST_CORRECTION)
+    return (
+        remaining * correction,
+        math.floor(low * min(correction, 1)),
+        math.ceil(high * max(correction, 1)),
+    )

@@ -1,0 +1,1 @@
+"""Puts probes into code: as it is imported, or in a copy of the project."""

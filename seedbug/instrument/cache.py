@@ -1,0 +1,118 @@
+"""The cache of flowgraphs and compiled code. It can be deleted at any time.
+
+An entry's name depends on the file's path, so the cache does not grow with edits. It starts
+with a stamp of the file's content and of everything else that went into it, so it is never
+stale. This module loads in measured processes, under the rules of `seedbug.runtime`.
+"""
+
+import _imp
+import builtins
+import marshal
+import os
+import sys
+
+from seedbug.runtime.journal import System
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+globals()["__builtins__"] = dict(vars(builtins))
+
+_BINARY = getattr(os, "O_BINARY", 0)
+_STAMP = 16
+
+
+def checksum(data: bytes) -> bytes:
+    """Sixteen bytes from the hash that Python uses for its own checked bytecode."""
+    return _imp.source_hash(1, data) + _imp.source_hash(2, data)
+
+
+def read_bytes(path: str, limit: int = -1) -> bytes:
+    """A file's content, read without `open`."""
+    descriptor = System.open(path, os.O_RDONLY | _BINARY)
+    try:
+        if limit >= 0:
+            return System.read(descriptor, limit)
+        parts = []
+        while part := System.read(descriptor, 1 << 20):
+            parts.append(part)
+        return b"".join(parts)
+    finally:
+        System.close(descriptor)
+
+
+def tool_signature() -> str:
+    """Changes with any of seedbug's code that shapes an entry."""
+    package = os.path.dirname(os.path.dirname(__file__))
+    paths = [
+        os.path.join(package, part, name)
+        for part in ("flow", "instrument")
+        for name in sorted(os.listdir(os.path.join(package, part)))
+        if name.endswith(".py")
+    ]
+    paths.append(os.path.join(package, "seeding", "conditions.py"))
+    return checksum(b"".join(map(read_bytes, paths))).hex()
+
+
+class Entry:
+    """One cached value. `kind` is part of its name, and `recipe` all that shaped it."""
+
+    def __init__(self, directory: str, file: str, kind: str, source: bytes, recipe: object) -> None:
+        name = checksum(file.encode("utf-8", "backslashreplace")).hex()
+        self._path = f"{directory}{os.sep}{name}.{sys.implementation.cache_tag}.{kind}"
+        self._stamp = checksum(source + ascii((file, recipe, sys.version)).encode())
+
+    def is_fresh(self) -> bool:
+        """Whether `load` is likely to succeed, without reading the whole entry."""
+        try:
+            return read_bytes(self._path, _STAMP) == self._stamp
+        except OSError:
+            return False
+
+    def load(self) -> "Any":
+        """The value, or None if it is missing, stale or damaged."""
+        try:
+            data = read_bytes(self._path)
+        except OSError:
+            return None
+        body = data[_STAMP + 8 :]
+        if data[: _STAMP + 8] != self._stamp + _imp.source_hash(1, body):
+            return None
+        return marshal.loads(body)
+
+    def store(self, value: "Any") -> None:
+        """Replace the entry atomically. A cache that cannot be written is merely slow."""
+        body = marshal.dumps(value)
+        data = self._stamp + _imp.source_hash(1, body) + body
+        draft = f"{self._path}.{System.urandom(4).hex()}"
+        try:
+            descriptor = System.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL | _BINARY, 0o666)
+        except OSError:
+            return
+        try:
+            try:
+                whole = System.write(descriptor, data) == len(data)
+            finally:
+                System.close(descriptor)
+            if whole:
+                System.replace(draft, self._path)
+                return
+        except OSError:
+            pass
+        try:  # noqa: SIM105 - contextlib is not loaded at start-up.
+            System.unlink(draft)
+        except OSError:
+            pass
+
+
+def flow_entry(job: "dict[str, Any]", file: str, source: bytes) -> Entry:
+    """Where a file's flowgraphs are kept."""
+    return Entry(job["cache"], file, "flow", source, (job["tool"], job["exclude"]))
+
+
+def code_entry(job: "dict[str, Any]", file: str, source: bytes, rewriter: str = "") -> Entry:
+    """Where a file's instrumented code is kept. `rewriter` names any other change made to it."""
+    kind = f"{'baseline' if job['baseline'] else 'code'}{sys.flags.optimize}{rewriter and 'r'}"
+    recipe = (job["tool"], job["exclude"], job["conditions"].get(file), rewriter)
+    return Entry(job["cache"], file, kind, source, recipe)

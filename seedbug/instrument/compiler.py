@@ -1,0 +1,94 @@
+"""One file to its flowgraphs and its instrumented code, through the cache."""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Callable
+from types import CodeType
+from typing import Any
+
+from seedbug.errors import SeedbugError
+from seedbug.flow.analysis import analyse
+from seedbug.flow.model import Module, flatten, restore
+from seedbug.flow.source import quiet_compiler
+from seedbug.instrument.cache import code_entry, flow_entry
+from seedbug.instrument.probes import add_probes
+
+Job = dict[str, Any]
+"""The cache, tool, exclude, baseline and conditions of a run's manifest."""
+
+
+def prepare(job: Job, file: str, source: bytes, use_libcst: bool) -> tuple[Any, ...] | str:
+    """Fill the cache for a file. Returns its flattened module, or why it has none."""
+    entry = flow_entry(job, file, source)
+    flat: tuple[Any, ...] | str | None = entry.load()
+    parsed = None
+    if flat is None:
+        try:
+            parsed = _parse(source)
+            flat = flatten(analyse(source, parsed[0], job["exclude"], use_libcst=use_libcst))
+            if not job["compile"]:
+                _check(source)
+        except SeedbugError as error:
+            flat = str(error)
+        entry.store(flat)
+    if job["compile"] and not isinstance(flat, str):
+        code = _compile(job, file, restore(flat), *(parsed or _parse(source)), None)
+        if isinstance(code, str):
+            try:
+                _check(source)
+            except SeedbugError as error:
+                entry.store(flat := str(error))
+        code_entry(job, file, source).store(code)
+    return flat
+
+
+def instrumented(
+    job: Job,
+    file: str,
+    source: bytes,
+    rewriter: str = "",
+    rewrite: Callable[[ast.Module], None] | None = None,
+) -> tuple[CodeType, bool] | str:
+    """The code and whether compiling it warns, or why there is none. Never imports libcst."""
+    try:
+        tree, warns = _parse(source)
+        flat = flow_entry(job, file, source).load()
+        if isinstance(flat, tuple):
+            module = restore(flat)
+        else:
+            module = analyse(source, tree, job["exclude"], use_libcst=False)
+    except SeedbugError as error:
+        return str(error)
+    code = _compile(job, file, module, tree, warns, rewrite)
+    code_entry(job, file, source, rewriter).store(code)
+    return code
+
+
+def _parse(source: bytes) -> tuple[ast.Module, bool]:
+    with quiet_compiler() as caught:
+        return ast.parse(source), bool(caught)
+
+
+def _check(source: bytes) -> None:
+    """Some errors, such as `return` outside a function, show only when a file is compiled."""
+    with quiet_compiler():
+        compile(source, "<source>", "exec", dont_inherit=True)
+
+
+def _compile(
+    job: Job,
+    file: str,
+    module: Module,
+    tree: ast.Module,
+    warns: bool,
+    rewrite: Callable[[ast.Module], None] | None,
+) -> tuple[CodeType, bool] | str:
+    try:
+        with quiet_compiler() as caught:
+            add_probes(tree, module, file, job["conditions"].get(file, {}), job["baseline"])
+            if rewrite:
+                rewrite(tree)
+            return compile(tree, file, "exec", dont_inherit=True), warns or bool(caught)
+    except SeedbugError as error:
+        return f"it does not compile with probes in it: {error}"

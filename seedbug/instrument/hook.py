@@ -1,0 +1,143 @@
+"""The import hook: hands Python instrumented code for the project's files.
+
+It stands in for `get_code` on Python's own source loader, where every route to a module ends:
+finders of all kinds, editable installs, `spec_from_file_location` and `python -m`. So
+`sys.meta_path` and each module's `__loader__` stay as they were, and no frame of seedbug's is
+on the stack while a module runs. This module follows the rules of `seedbug.runtime`.
+"""
+
+import _imp
+import builtins
+import os
+import sys
+from _frozen_importlib_external import SourceFileLoader, SourceLoader
+
+from seedbug.instrument.cache import code_entry, read_bytes
+from seedbug.runtime.journal import System
+from seedbug.runtime.log import Log
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from types import CodeType
+    from typing import Any
+
+globals()["__builtins__"] = dict(vars(builtins))
+
+
+class Hook:
+    """A descriptor: looking up `loader.get_code` decides whether that file is measured."""
+
+    def __init__(self, run: "dict[str, Any]", log: Log) -> None:
+        self.before_import: list[Callable[[], None]] = []
+        self._run = run
+        self._log = log
+        self._served: set[str] = set()
+        self._outer: Any = None
+
+    def install(self) -> None:
+        """Serve imports from now on."""
+        self._outer = vars(SourceFileLoader).get("get_code")
+        SourceFileLoader.get_code = self  # type: ignore[method-assign, assignment]
+
+    def uninstall(self) -> None:
+        """Leave the loader as it was, unless another tool has replaced the method since."""
+        self.before_import.clear()
+        if vars(SourceFileLoader).get("get_code") is not self:
+            return
+        if self._outer is None:
+            del SourceFileLoader.get_code
+        else:
+            SourceFileLoader.get_code = self._outer  # type: ignore[method-assign]
+
+    def __get__(self, loader: "Any", owner: "Any" = None) -> "Any":
+        plain = (self._outer or SourceLoader.get_code).__get__(loader, owner)
+        path = getattr(loader, "path", None)
+        if type(path) is not str:
+            return plain
+        for action in self.before_import:
+            action()
+        file = self.project_file(path, loader.name)
+        if file is None:
+            return plain
+        if _is_customised(loader):
+            self._log.note("other-hook", file)
+            return plain
+        found = self.code(file, path)
+        if found is None:
+            return plain
+        code, warns = found
+
+        def get_code(name: str) -> "CodeType":
+            if warns:
+                plain(name)  # Python gives its warnings, exactly when it would have.
+            return code
+
+        return get_code
+
+    def project_file(self, path: str, module: "str | None" = None) -> "str | None":
+        """The project's name for the file at `path`, which may be an installed copy of it."""
+        file: str | None = self._run["paths"].get(path)
+        if file is not None:
+            return file
+        try:
+            status = System.stat(path)
+            linked: str | None = self._run["inodes"].get((status.st_dev, status.st_ino))
+            twin: str | None = self._run["modules"].get(module)
+            if linked is not None or twin is None:
+                return linked
+            if read_bytes(path) == read_bytes(f"{self._run['root']}{os.sep}{twin}"):
+                return twin
+        except (OSError, ValueError):
+            return None
+        if "-packages" in path and "/" in twin.removeprefix("src/"):
+            self._log.note("installed-copy", twin)
+        return None
+
+    def code(
+        self, file: str, path: str, rewriter: str = "", rewrite: "Any" = None
+    ) -> "tuple[CodeType, bool] | None":
+        """A file's code with probes, and whether compiling it warns. None leaves it to Python."""
+        try:
+            source = read_bytes(path)
+        except OSError:
+            return None
+        self._served.add(file)
+        found = code_entry(self._run, file, source, rewriter).load()
+        if found is None:
+            found = self._compile(file, source, rewriter, rewrite)
+        if type(found) is not tuple:
+            self._log.note("not-measured", f"{file}\t{found}")
+            return None
+        _imp._fix_co_filename(found[0], path)  # type: ignore[attr-defined]
+        return found
+
+    def note_unserved(self, topic: str) -> None:
+        """Name the project's modules that are loaded without having come through here."""
+        for name, module in sys.modules.copy().items():
+            if not issubclass(type(module), type(sys)):
+                continue
+            # Lazy modules load when an attribute is read, so read none.
+            path = object.__getattribute__(module, "__dict__").get("__file__")
+            if type(path) is str and path.rpartition(os.sep)[2] in self._run["names"]:
+                file = self.project_file(path, name)
+                if file is not None and file not in self._served:
+                    self._served.add(file)
+                    self._log.note(topic, file)
+
+    def _compile(self, file: str, source: bytes, rewriter: str, rewrite: "Any") -> "Any":
+        """The session has compiled nearly everything, so this is for what changed since."""
+        try:
+            from seedbug.instrument.compiler import instrumented
+
+            return instrumented(self._run, file, source, rewriter, rewrite)
+        except Exception as error:  # Whatever went wrong, the program runs as it would have.
+            return f"it could not be instrumented: {type(error).__name__}: {error}"
+
+
+def _is_customised(loader: "Any") -> bool:
+    """Whether another tool changes what this loader reads or compiles."""
+    return any(
+        getattr(getattr(loader, name), "__func__", None) is not getattr(SourceFileLoader, name)
+        for name in ("source_to_code", "get_data")
+    )

@@ -1,0 +1,65 @@
+"""Starts and stops measuring in this process. Follows the rules of `seedbug.runtime`."""
+
+import atexit
+import marshal
+
+from seedbug.instrument.cache import read_bytes
+from seedbug.instrument.hook import Hook
+from seedbug.instrument.routes import Adapters, measure_main_script
+from seedbug.runtime.recorder import Recorder
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_running: "list[Measuring]" = []
+
+
+class Measuring:
+    """The recorder and the import hook of one run."""
+
+    def __init__(self, run: "dict[str, Any]") -> None:
+        self.run = run
+        self._recorder = Recorder(run)
+        self.log = self._recorder.log
+        self.hook = Hook(run, self.log)
+        self._adapters = Adapters(self.hook, self.log)
+
+    def start(self) -> None:
+        """Measure whatever is imported from now on."""
+        self.hook.note_unserved("early-import")
+        self._recorder.install()
+        self._adapters.adapt()
+        self.hook.before_import.append(self._adapters.adapt)
+        self.hook.install()
+        _running.append(self)
+
+    def settle(self) -> None:
+        """Put on disk all that is known so far."""
+        self.hook.note_unserved("bypassed")
+        self.log.journal.flush()
+
+    def stop(self) -> None:
+        """Instrumented code goes on working, unmeasured."""
+        self.settle()
+        self.hook.uninstall()
+        self._adapters.undo()
+        self._recorder.uninstall()
+        _running.remove(self)
+
+
+def current() -> "Measuring | None":
+    """What measures this process, if anything does."""
+    return _running[-1] if _running else None
+
+
+def start_in_child(manifest: str) -> None:
+    """Join the run that a parent process began, if it is still going."""
+    try:
+        run = marshal.loads(read_bytes(manifest))
+    except (OSError, EOFError, ValueError):
+        return
+    measuring = Measuring(run)
+    measuring.start()
+    atexit.register(measuring.settle)
+    measure_main_script(measuring.hook)

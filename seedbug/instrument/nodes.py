@@ -1,0 +1,113 @@
+"""The syntax of probes."""
+
+from __future__ import annotations
+
+import ast
+from typing import Any
+
+from seedbug.runtime.recorder import TABLE
+
+STATE = "@seedbug"  # pytest hides local variables that start with "@".
+
+_LOAD, _STORE = ast.Load(), ast.Store()
+
+
+class Nodes:
+    """Makes nodes that all have one position."""
+
+    def __init__(self, line: int, column: int) -> None:
+        self.at: dict[str, Any] = {
+            "lineno": line,
+            "col_offset": column,
+            "end_lineno": line,
+            "end_col_offset": column,
+        }
+
+    @classmethod
+    def over(cls, node: ast.expr) -> Nodes:
+        """With the extent of an expression."""
+        make = cls(node.lineno, node.col_offset)
+        make.at.update(end_lineno=node.end_lineno, end_col_offset=node.end_col_offset)
+        return make
+
+    def constant(self, value: Any) -> ast.expr:
+        """`value`"""
+        return ast.Constant(value, **self.at)
+
+    def load(self, name: str) -> ast.expr:
+        """`name`"""
+        return ast.Name(name, _LOAD, **self.at)
+
+    def assign(self, name: str, value: ast.expr) -> ast.stmt:
+        """`name = value`"""
+        return ast.Assign([ast.Name(name, _STORE, **self.at)], value, **self.at)
+
+    def link(self, slot: int) -> ast.stmt:
+        """`s = s[slot] or s[-1](slot)`"""
+        return self.assign(STATE, self._step(slot))
+
+    def mark(self, slot: int) -> ast.stmt:
+        """`if s[slot] or s[-1](slot): pass`"""
+        return ast.If(self._step(slot), [ast.Pass(**self.at)], [], **self.at)
+
+    def observed(self, number: int, *values: ast.expr) -> ast.expr:
+        """`s[-2][number](*values)`"""
+        return self._call(self._item(self._item(self.load(STATE), -2), number), *values)
+
+    def recorder_call(self, entry_point: str, *arguments: ast.expr) -> ast.stmt:
+        """`try: __seedbug__[entry_point](*arguments)`, `except NameError: pass`"""
+        call = self._call(self._item(self.load(TABLE), entry_point), *arguments)
+        return self._try(ast.Expr(call, **self.at), self.load("NameError"), ast.Pass(**self.at))
+
+    def entry(self, key: str, spec: tuple[Any, ...], slots: int, observers: int) -> ast.stmt:
+        """Take the function's starting state. In a process that is not measured, it is a list
+        whose every slot is the list itself:
+
+            try: s = __seedbug__[key]
+            except:
+                try: s = __seedbug__["start"](spec)
+                except (NameError, RecursionError): s = []; s += [s] * slots
+        """
+        table = self.load(TABLE)
+        known = self.assign(STATE, self._item(table, key))
+        start = self.assign(STATE, self._call(self._item(table, "start"), self.constant(spec)))
+        errors = self._sequence(ast.Tuple, self.load("NameError"), self.load("RecursionError"))
+        first_call = self._try(start, errors, *self._inert(slots, observers))
+        return self._try(known, None, first_call)
+
+    def _inert(self, slots: int, observers: int) -> list[ast.stmt]:
+        filling = self._repeat(self.load(STATE), slots)
+        if observers:
+            parameters = [ast.arg(name, **self.at) for name in ("value", "other")]
+            arguments = ast.arguments([], parameters, None, [], [], None, [self.constant(None)])
+            same = ast.Lambda(arguments, self.load("value"), **self.at)
+            tail = self._sequence(ast.List, self._repeat(same, observers), self.constant(None))
+            filling = ast.BinOp(filling, ast.Add(), tail, **self.at)
+        target = ast.Name(STATE, _STORE, **self.at)
+        return [
+            self.assign(STATE, self._sequence(ast.List)),
+            ast.AugAssign(target, ast.Add(), filling, **self.at),
+        ]
+
+    def _step(self, slot: int) -> ast.expr:
+        state, number = self.load(STATE), self.constant(slot)
+        known = ast.Subscript(state, number, _LOAD, **self.at)
+        return ast.BoolOp(ast.Or(), [known, self._call(self._item(state, -1), number)], **self.at)
+
+    def _item(self, container: ast.expr, key: int | str) -> ast.expr:
+        return ast.Subscript(container, self.constant(key), _LOAD, **self.at)
+
+    def _call(self, function: ast.expr, *arguments: ast.expr) -> ast.expr:
+        return ast.Call(function, list(arguments), [], **self.at)
+
+    def _sequence(self, kind: type[ast.List | ast.Tuple], *items: ast.expr) -> ast.expr:
+        return kind(list(items), _LOAD, **self.at)
+
+    def _repeat(self, item: ast.expr, times: int) -> ast.expr:
+        return ast.BinOp(
+            self._sequence(ast.List, item), ast.Mult(), self.constant(times), **self.at
+        )
+
+    def _try(self, body: ast.stmt, error: ast.expr | None, *otherwise: ast.stmt) -> ast.stmt:
+        handler = ast.ExceptHandler(error, None, list(otherwise), **self.at)
+        return ast.Try([body], [handler], [], [], **self.at)

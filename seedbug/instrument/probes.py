@@ -1,0 +1,181 @@
+"""Adds a file's probes to its syntax tree. Every node keeps its position.
+
+`seedbug.runtime.automaton` explains the probes. A function keeps its state in a local variable
+whose name no source can spell. Modules, class bodies and functions that look at their own
+variables must gain no name, so the recorder keeps their state for them.
+"""
+
+from __future__ import annotations
+
+import ast
+from collections import defaultdict
+from typing import Any
+
+from seedbug.flow.builder import has_no_code
+from seedbug.flow.digest import function_key, short_hash
+from seedbug.flow.model import Function, Module, Probe
+from seedbug.flow.outline import first_line, is_docstring
+from seedbug.instrument.nodes import STATE, Nodes
+from seedbug.runtime.recorder import TABLE
+from seedbug.seeding.conditions import Site, sites, statement_nodes, watched_sites
+
+Conditions = dict[str, list[tuple[Any, ...]]]
+"""By function key: (label,) for a generated condition, (marker, statement, tree, names) for
+a written one."""
+
+
+def add_probes(
+    tree: ast.Module, module: Module, file: str, conditions: Conditions, watch_all: bool
+) -> None:
+    """Change `tree` in place. With `watch_all`, every site that a baseline needs is observed."""
+    nodes = statement_nodes(tree)
+    before: dict[int, list[ast.stmt]] = defaultdict(list)
+    scopes = [
+        _Scope(scope, file, nodes, conditions, watch_all) for scope in module.scopes if scope.lines
+    ]
+    for scope in scopes:
+        scope.plant(tree if scope.function.kind == "module" else None, before)
+    _insert(tree, before)
+
+
+class _Scope:
+    def __init__(
+        self,
+        function: Function,
+        file: str,
+        nodes: dict[tuple[int, int], Any],
+        conditions: Conditions,
+        watch_all: bool,
+    ) -> None:
+        self.function = function
+        self._nodes = nodes
+        self._framed = function.kind != "function" or function.sees_locals
+        key = function_key(file, function)
+        wanted = conditions.get(key, [])
+        self._written = [entry for entry in wanted if len(entry) > 1]
+        self._sites = watched_sites(function, nodes) if watch_all else {}
+        for label in (entry[0] for entry in wanted if len(entry) == 1):
+            index, name = label.split(".", 1)
+            node = self._statement(int(index))
+            self._sites.update((label, site) for site in sites(node) if site.name == name)
+        self._key = short_hash(" ".join([key, *self._sites])) if self._sites else key
+        self._spec = (
+            self._key,
+            key,
+            file,
+            function.name,
+            function.fingerprint,
+            tuple(link.start for link in function.links),
+            tuple(link.end for link in function.links),
+            len(function.lines),
+            tuple(self._sites),
+        )
+
+    def plant(self, module: ast.Module | None, before: dict[int, list[ast.stmt]]) -> None:
+        """Observe the sites, and note in `before` what goes before which statement."""
+        function = self.function
+        body = (module or self._nodes[function.line, function.column]).body
+        first = body[1] if is_docstring(body[0]) else body[0]
+        before[id(first)] += self._entry(_beside(first))
+        for probe in function.probes:
+            node = self._nodes[probe.line, probe.column]
+            if probe.place == "before":
+                before[id(node)].append(self._probe(probe, _beside(node)))
+            elif probe.place == "else":
+                node.orelse.append(self._probe(probe, _beside(node)))
+            else:
+                self._when_nothing_matches(node, probe)
+        for marker, index, tree, names in self._written:
+            node = self._statement(index)
+            make = _beside(node)
+            values = [make.constant(marker), make.constant(tree), *map(make.load, names)]
+            before[id(node)].append(make.recorder_call("check", *values))
+        # An operand's observer goes outside any other, so that its truth is still only tested.
+        numbered = sorted(enumerate(self._sites.values()), key=lambda at: at[1].family == "operand")
+        for number, site in numbered:
+            _observe(site, number)
+
+    def _statement(self, index: int) -> Any:
+        statement = self.function.statements[index]
+        return self._nodes[statement.line, statement.column]
+
+    def _entry(self, make: Nodes) -> list[ast.stmt]:
+        if not self._framed:
+            return [make.entry(self._key, self._spec, len(self.function.lines), len(self._sites))]
+        enter = make.recorder_call("enter", make.constant(self._spec))
+        if self.function.kind == "class":
+            # A class namespace can be any mapping, and must not be asked for this name.
+            return [ast.Global([TABLE], **make.at), enter]
+        return [enter]
+
+    def _probe(self, probe: Probe, make: Nodes) -> ast.stmt:
+        if self._framed:
+            arguments = map(make.constant, (self._key, probe.action, probe.number))
+            return make.recorder_call("step", *arguments)
+        if probe.action == "link":
+            return make.link(probe.number)
+        if probe.action == "mark":
+            return make.mark(probe.number)
+        saved = f"{STATE}{probe.number}"
+        if probe.action == "save":
+            return make.assign(saved, make.load(STATE))
+        return make.assign(STATE, make.load(saved))
+
+    def _when_nothing_matches(self, node: ast.Match, probe: Probe) -> None:
+        make = _beside(node.cases[-1].pattern)
+        if not hasattr(node.cases[-1], "added"):
+            node.cases.append(ast.match_case(ast.MatchAs(None, None, **make.at), None, []))
+            node.cases[-1].added = True  # type: ignore[attr-defined]
+        node.cases[-1].body.append(self._probe(probe, make))
+
+
+def _beside(node: Any) -> Nodes:
+    return Nodes(first_line(node), node.col_offset)
+
+
+def _observe(site: Site, number: int) -> None:
+    node = site.place.get()
+    make = Nodes.over(node)
+    if site.family != "operand":
+        other = [site.other] if site.family == "boundary" else []
+        site.place.put(make.observed(number, node, *other))
+    elif isinstance(site.other.op, ast.Or):
+        decides = make.observed(number, make.constant(True))
+        site.place.put(ast.BoolOp(ast.And(), [node, decides], **make.at))
+    else:
+        decides = make.observed(number, make.constant(False))
+        site.place.put(ast.BoolOp(ast.Or(), [node, decides], **make.at))
+
+
+def _insert(tree: ast.Module, before: dict[int, list[ast.stmt]]) -> None:
+    stack: list[Any] = [tree]
+    while stack:
+        node = stack.pop()
+        for field in ("body", "orelse", "finalbody"):
+            if block := getattr(node, field, None):
+                stack += [item for item in block if hasattr(item, "body") or hasattr(item, "cases")]
+                setattr(node, field, _with_probes(block, before))
+        stack += getattr(node, "handlers", ())
+        stack += getattr(node, "cases", ())
+
+
+def _with_probes(block: list[ast.stmt], before: dict[int, list[ast.stmt]]) -> list[ast.stmt]:
+    """`from __future__` must stay first, so its probes wait for the next statement."""
+    result: list[ast.stmt] = []
+    waiting: list[ast.stmt] = []
+    for statement in block:
+        waiting += before.get(id(statement), ())
+        if not (isinstance(statement, ast.ImportFrom) and statement.module == "__future__"):
+            if waiting and statement is not block[-1] and has_no_code(statement, True):
+                _move(waiting, block[block.index(statement) + 1])
+            result += waiting
+            waiting = []
+        result.append(statement)
+    return result + waiting
+
+
+def _move(probes: list[ast.stmt], statement: ast.stmt) -> None:
+    """Give probes a later line, so that tracers see no line that would not have run."""
+    for node in (node for probe in probes for node in ast.walk(probe)):
+        if hasattr(node, "lineno"):
+            vars(node).update(_beside(statement).at)

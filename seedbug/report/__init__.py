@@ -1,0 +1,1 @@
+"""One module for each format. They read a result and nothing else."""

@@ -1,0 +1,55 @@
+"""The limits that fail a build, with exit status 3."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from seedbug.campaign.result import FileResult, Result
+from seedbug.errors import SeedbugError
+from seedbug.report.verdict import faults
+from seedbug.settings import Settings
+
+FAILED = 3
+
+
+def failed_gates(result: Result, settings: Settings) -> list[str]:
+    """A sentence for each limit that the result breaks."""
+    return [*_coverage(result, settings), *_release(result, settings)]
+
+
+def _coverage(result: Result, settings: Settings) -> Iterator[str]:
+    length = settings.fail_under_length
+    if length and length > result.depth:
+        raise SeedbugError(
+            f"fail-under-length is {length}, but paths were recorded to a depth of {result.depth}."
+        )
+    measure = f"coverage of {length}-link paths" if length else "weighted coverage C*"
+    parts: list[tuple[FileResult | None, float | None]] = [(None, settings.fail_under)]
+    parts += [(file, settings.fail_under_file) for file in result.files]
+    if not result.files and (settings.fail_under or settings.fail_under_file):
+        yield "no source was measured, so the coverage limit cannot be met"
+    for part, limit in parts:
+        share = 100 * result.coverage(part, length)
+        if limit is not None and round(share, 11) < limit:
+            place = f"{part.file}: " if part else ""
+            yield f"{place}{measure} is {math.floor(share * 100) / 100:g}%, below {limit:g}%"
+
+
+def _release(result: Result, settings: Settings) -> Iterator[str]:
+    """Both limits are judged on the upper bound."""
+    high = result.estimate.remaining_high
+    if settings.max_remaining is None and settings.max_density is None:
+        return
+    if math.isinf(high):
+        yield "the remaining faults have no upper bound until a marker is captured"
+        return
+    if settings.max_remaining is not None and high > settings.max_remaining:
+        limit = settings.max_remaining
+        yield f"up to {faults(high)} faults may remain, above the limit of {limit:g}"
+    density = result.assessment.density(high)
+    if settings.max_density is not None and density > settings.max_density:
+        yield (
+            f"up to {math.ceil(density * 1000) / 1000:g} faults per thousand statements may "
+            f"remain, above the limit of {settings.max_density:g}"
+        )

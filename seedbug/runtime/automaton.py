@@ -1,0 +1,112 @@
+"""Records the distinct paths of one function.
+
+A state is a list that stands for the last depth − 1 links of a call. Its slot k holds the
+state after link k, or None while that step has never been taken. A probe is therefore
+`s = s[k] or s[-1](k)`, and only a new path leaves the fast way.
+"""
+
+import builtins
+from _functools import partial  # type: ignore[import-not-found]
+
+from seedbug.runtime.journal import escape
+from seedbug.runtime.log import Log
+from seedbug.runtime.observers import observer
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+globals()["__builtins__"] = dict(vars(builtins))
+
+DEPTH_WHEN_CAPPED = 3
+"""No marker's path is longer, so markers still fire in a function that has passed its cap."""
+
+
+class Automaton:
+    """`spec` is the constant that `seedbug.instrument.probes` leaves in the function's code."""
+
+    def __init__(self, spec: "tuple[Any, ...]", log: Log, run: "dict[str, Any]") -> None:
+        _, key, file, name, fingerprint, self._starts, self._ends, slots, labels = spec
+        self._key = key
+        self._declaration = f"F\t{key}\t{escape(file)}\t{escape(name)}\t{fingerprint}\n"
+        self._log = log
+        self._markers: dict[object, list[str]] = run["markers"].get(key, {})
+        self._lengths = sorted({len(path) for path in self._markers if type(path) is tuple})
+        self._depth: int = max(run["depth"], *self._lengths, 1)
+        self._cap: int = run["max_paths"]
+        self._repeats: int = run["repeats"]
+        self._paths: dict[object, tuple[int, str]] = {}
+        self._outcomes: dict[object, tuple[int, str]] = {}
+        self._states: dict[tuple[int, ...], list[Any]] = {}
+        self._blank: list[Any] = [None] * (slots + 2)
+        self._blank[-2] = [self._observer(label, run["baseline"]) for label in labels]
+        self.start = self._state(())
+
+    def _state(self, window: "tuple[int, ...]") -> "list[Any]":
+        state = self._states.get(window)
+        if state is None:
+            state = self._blank.copy()
+            state[-1] = partial(self._miss, window)
+            state = self._states.setdefault(window, state)
+        return state
+
+    def _miss(self, window: "tuple[int, ...]", slot: int) -> "Any":
+        """Record a step that this state has not taken, and return the state after it."""
+        try:
+            state = self._states[window]
+            if slot >= len(self._starts):
+                after: Any = True
+                again = self._record((slot,))
+                if not again:
+                    self._blank[slot] = True
+            else:
+                joined = window and self._ends[window[-1]] == self._starts[slot]
+                path = (*window, slot)[-self._depth :] if joined else (slot,)
+                again = self._record(path)
+                after = self._state(path[1:] if len(path) >= self._depth else path)
+            state[slot] = after
+            if again:
+                self._log.on_next_test.append((state.__setitem__, (slot, None)))
+            return after
+        except (RecursionError, MemoryError):
+            # The program is at its limit. Lose this step rather than raise for it.
+            return self.start
+
+    def _record(self, path: "tuple[int, ...]") -> bool:
+        """Returns whether the next test should record the same path again."""
+        times = self._log.count(self._paths, path, self._repeats)
+        if times:
+            links = ",".join(map(str, path))
+            try:
+                self._log.write(f"P\t{self._key}\t{links}", self._declaration)
+            except BaseException:
+                self._paths.pop(path, None)
+                raise
+            if len(self._paths) > self._cap:
+                self._shorten()
+        again = self._paths.get(path, (0,))[0] < self._repeats
+        for length in self._lengths:
+            again = self._capture(path[-length:]) or again
+        return again
+
+    def _capture(self, trigger: object) -> bool:
+        return True in [self._log.capture(marker) for marker in self._markers.get(trigger, ())]
+
+    def _shorten(self) -> None:
+        """Past the cap keep short paths only, and past twice the cap single links only."""
+        depth = DEPTH_WHEN_CAPPED if len(self._paths) <= 2 * self._cap else 1
+        if depth < self._depth:
+            self._depth = depth
+            self._log.write(f"X\t{self._key}\t{depth}", self._declaration)
+
+    def _observer(self, label: str, baseline: bool) -> "Any":
+        def saw(outcome: str) -> bool:
+            event = f"{label}={outcome}"
+            again = False
+            if baseline:
+                if self._log.count(self._outcomes, event, self._repeats):
+                    self._log.write(f"C\t{self._key}\t{event}", self._declaration)
+                again = self._outcomes[event][0] < self._repeats
+            return self._capture(event) or again
+
+        return observer(label.rpartition(".")[2], saw, self._log.on_next_test)

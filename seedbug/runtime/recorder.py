@@ -1,0 +1,89 @@
+"""What probes call. They find it through one built-in name, `__seedbug__`.
+
+That name is a dictionary: each function's key gives its starting state, and a few words give
+the entry points below. Where the name is missing, probes do nothing, so an instrumented
+function still runs after it is pickled into a process that is not measured.
+"""
+
+import builtins
+import os
+import sys
+
+from seedbug.runtime.automaton import Automaton
+from seedbug.runtime.log import Log
+from seedbug.runtime.written import holds
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+globals()["__builtins__"] = dict(vars(builtins))
+
+TABLE = "__seedbug__"
+
+
+class Recorder:
+    """Records one run in one process. `run` is the manifest that the run's session wrote."""
+
+    def __init__(self, run: "dict[str, Any]") -> None:
+        self.run = run
+        self.log = Log(run["directory"])
+        self._table: dict[str, Any] = {
+            "start": self._start,
+            "enter": self._enter,
+            "step": self._step,
+            "check": self._check,
+        }
+        self._outer: object = None
+        self._frames: dict[tuple[str, int], dict[int, list[Any]]] = {}
+        self._settled: set[str] = set()
+        self._frame = sys._getframe
+
+    def install(self) -> None:
+        """Start recording."""
+        self._outer = getattr(builtins, TABLE, None)
+        setattr(builtins, TABLE, self._table)
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(after_in_child=self.log.after_fork)
+
+    def uninstall(self) -> None:
+        """Stop recording, and hand over to the recorder that was there before."""
+        if self._outer is not None:
+            setattr(builtins, TABLE, self._outer)
+        elif hasattr(builtins, TABLE):
+            delattr(builtins, TABLE)
+        self.log.journal.flush()
+        self.log.journal.close()
+
+    def _start(self, spec: "tuple[Any, ...]") -> "Any":
+        """A function's first call."""
+        return self._table.setdefault(spec[0], Automaton(spec, self.log, self.run).start)
+
+    def _enter(self, spec: "tuple[Any, ...]") -> None:
+        """Begin a scope that must have no extra variable: its state is kept by frame address.
+
+        Addresses are reused and entering overwrites, so this does not grow with the calls made.
+        """
+        state = self._table.get(spec[0]) or self._start(spec)
+        self._frames[spec[0], id(self._frame(1))] = {-1: state}
+
+    def _step(self, key: str, action: str, number: int) -> None:
+        states = self._frames.get((key, id(self._frame(1))))
+        if states is None:
+            return
+        state = states[-1]
+        if action == "link":
+            states[-1] = state[number] or state[-1](number)
+        elif action == "mark":
+            if not state[number]:
+                state[-1](number)
+        elif action == "save":
+            states[number] = state
+        else:
+            states[-1] = states[number]
+
+    def _check(self, marker: str, tree: "tuple[Any, ...]", *values: object) -> None:
+        if marker not in self._settled and holds(tree, values):
+            if self.log.capture(marker):
+                self.log.on_next_test.append((self._settled.discard, (marker,)))
+            self._settled.add(marker)

@@ -1,0 +1,1 @@
+"""Where markers go, and the plan that records them."""

@@ -1,0 +1,53 @@
+"""What the existing tests already do, and how many of them do it."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from seedbug.flow.model import Function, Path
+
+BASELINE_REPEATS = 12
+"""A baseline records each path and condition under this many tests at most."""
+
+LONGEST_PATH = 3
+"""The most links in a path marker."""
+
+
+class Seen:
+    """For one function: the tests behind each short path, mark and condition outcome."""
+
+    def __init__(self) -> None:
+        self.paths: dict[Path, set[str]] = defaultdict(set)
+        self.outcomes: dict[str, set[str]] = defaultdict(set)
+        self.depth = 0
+
+    def add_path(self, path: Path, test: str) -> None:
+        """Note a path, and with it the shorter ones that it ends in."""
+        for length in range(1, min(len(path), LONGEST_PATH) + 1):
+            self.paths[path[-length:]].add(test)
+
+    def add_outcome(self, event: str, test: str) -> None:
+        """Note "<label>=<outcome>"."""
+        self.outcomes[event].add(test)
+
+    def reach(self, *path: int) -> int:
+        """How many tests took this path, counted up to `BASELINE_REPEATS`."""
+        return min(len(self.paths.get(path, ())), BASELINE_REPEATS)
+
+    def met(self, label: str, outcome: str) -> int:
+        """How many tests gave a condition's site this outcome."""
+        return min(len(self.outcomes.get(f"{label}={outcome}", ())), BASELINE_REPEATS)
+
+
+class Baseline(NamedTuple):
+    """`stale` names the functions, as (file, name), that changed after the baseline ran them."""
+
+    seen: Mapping[tuple[str, str, str], Seen]
+    stale: frozenset[tuple[str, str]]
+    tests: frozenset[str]
+
+    def of(self, file: str, function: Function) -> Seen:
+        """What was seen of a function, which may be nothing."""
+        return self.seen.get((file, function.name, function.fingerprint)) or Seen()

@@ -1,0 +1,87 @@
+"""Reads the lines known to run from coverage.py's JSON, seedbug's own JSON, or LCOV."""
+
+from __future__ import annotations
+
+import codecs
+import json
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from pathlib import Path
+
+from seedbug.errors import SeedbugError
+
+LARGEST = 200_000_000
+
+
+def read_within(path: Path, files: Collection[str]) -> dict[str, set[int]]:
+    """Lines by project file. Paths from another checkout match by their longest ending."""
+    text = _text(path)
+    records = _json(path, text) if text.lstrip().startswith("{") else _lcov(path, text)
+    by_ending: dict[str, list[str]] = defaultdict(list)
+    for file in files:
+        for ending in _endings(file):
+            by_ending[ending].append(file)
+    found: dict[str, set[int]] = defaultdict(set)
+    for name, lines in records:
+        endings = _endings(name.replace("\\", "/"))
+        same = [ending for ending in endings if ending in files]
+        # An installed copy lacks only the leading src/.
+        same += [by_ending[e][0] for e in endings if "/" in e and len(by_ending.get(e, ())) == 1]
+        if same:
+            found[same[0]].update(lines)
+    if not any(found.values()):
+        raise SeedbugError(
+            f"{path} lists no executed line in any of the project's source files. "
+            "It should be the output of `coverage json` or `coverage lcov` for this project."
+        )
+    return dict(found)
+
+
+def _endings(name: str) -> list[str]:
+    parts = name.split("/")
+    return ["/".join(parts[start:]) for start in range(len(parts))]
+
+
+def _text(path: Path) -> str:
+    if path.stat().st_size > LARGEST:
+        raise SeedbugError(f"{path} is over the limit of {LARGEST // 1_000_000} MB.")
+    data = path.read_bytes()
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return data.decode("utf-32", "replace")
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", "replace")
+    if b"\0" in data[:2]:
+        return data.decode("utf-16-le" if data[0] else "utf-16-be", "replace")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", "replace")
+
+
+def _json(path: Path, text: str) -> list[tuple[str, list[int]]]:
+    try:
+        files = json.loads(text)["files"]
+        pairs = files.items() if isinstance(files, dict) else ((f["file"], f) for f in files)
+        return [(str(name), [int(n) for n in entry["executed_lines"]]) for name, entry in pairs]
+    except json.JSONDecodeError as error:
+        raise SeedbugError(f"{path}, line {error.lineno}: bad JSON: {error.msg}.") from None
+    except (LookupError, TypeError, ValueError, OverflowError, RecursionError):
+        raise SeedbugError(
+            f'{path} is not a coverage report: it needs "files", each with "executed_lines".'
+        ) from None
+
+
+def _lcov(path: Path, text: str) -> Iterator[tuple[str, list[int]]]:
+    name, lines = "", list[int]()
+    for number, line in enumerate(text.splitlines(), 1):
+        tag, _, value = line.strip().partition(":")
+        if tag == "SF":
+            yield name, lines
+            name, lines = value.strip(), []
+        elif tag == "DA":
+            try:
+                at, count = value.split(",")[:2]
+                lines += [int(at)] if float(count) > 0 else []
+            except ValueError:
+                raise SeedbugError(f"{path}, line {number}: DA needs a line and a count.") from None
+    yield name, lines

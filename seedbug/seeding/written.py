@@ -1,0 +1,102 @@
+"""Checks a condition that a user wrote, and turns it into the form that the runtime evaluates."""
+
+from __future__ import annotations
+
+import ast
+from typing import Any, NamedTuple
+
+from seedbug.errors import SeedbugError
+from seedbug.flow.source import quiet_compiler
+
+_LONGEST = 500
+_ARITHMETIC = {
+    ast.Add: "add",
+    ast.Sub: "sub",
+    ast.Mult: "mul",
+    ast.Div: "truediv",
+    ast.FloorDiv: "floordiv",
+    ast.Mod: "mod",
+}
+# Each comparison as (operation, swap its sides, negate it).
+_COMPARISONS = {
+    ast.Eq: ("eq", False, False),
+    ast.NotEq: ("eq", False, True),
+    ast.Lt: ("lt", False, False),
+    ast.LtE: ("le", False, False),
+    ast.Gt: ("lt", True, False),
+    ast.GtE: ("le", True, False),
+    ast.Is: ("is", False, False),
+    ast.IsNot: ("is", False, True),
+    ast.In: ("in", False, False),
+    ast.NotIn: ("in", False, True),
+}
+
+
+class Written(NamedTuple):
+    """A condition's tree, and the variables whose values it is to be given, in order."""
+
+    tree: tuple[Any, ...]
+    names: tuple[str, ...]
+
+
+def read_condition(text: str) -> Written:
+    """Raises for anything that could have a side effect."""
+    if len(text) > _LONGEST:
+        raise SeedbugError(f"the condition is longer than {_LONGEST} characters")
+    try:
+        with quiet_compiler():
+            node = ast.parse(text.strip(), mode="eval").body
+    except SeedbugError:
+        raise SeedbugError(f'the condition "{text}" is not a Python expression') from None
+    names: list[str] = []
+    return Written(_tree(node, names), tuple(names))
+
+
+def _tree(node: ast.expr, names: list[str]) -> tuple[Any, ...]:
+    match node:
+        case ast.Constant(value):
+            return ("constant", value)
+        case ast.Name(name):
+            if name not in names:
+                names.append(name)
+            return ("name", names.index(name))
+        case ast.Attribute(owner, name):
+            return ("attribute", _tree(owner, names), name)
+        case ast.Subscript(owner, key) if not isinstance(key, ast.Slice):
+            return ("item", _tree(owner, names), _tree(key, names))
+        case ast.Call(ast.Name("len"), [value], []):
+            return ("len", _tree(value, names))
+        case ast.UnaryOp(ast.Not(), value):
+            return ("not", _tree(value, names))
+        case ast.UnaryOp(ast.USub(), value):
+            return ("sub", ("constant", 0), _tree(value, names))
+        case ast.BoolOp(operator, values):
+            word = "or" if isinstance(operator, ast.Or) else "and"
+            return (word, *(_tree(value, names) for value in values))
+        case ast.BinOp(left, operator, right) if type(operator) in _ARITHMETIC:
+            return (_ARITHMETIC[type(operator)], _tree(left, names), _tree(right, names))
+        case ast.Compare(left, operators, others):
+            pairs = zip([left, *others], operators, others, strict=False)
+            return ("and", *(_comparison(*pair, names) for pair in pairs))
+    raise _refusal(node)
+
+
+def _comparison(
+    left: ast.expr, operator: ast.cmpop, right: ast.expr, names: list[str]
+) -> tuple[Any, ...]:
+    operation, swap, negate = _COMPARISONS[type(operator)]
+    if operation == "in" and isinstance(right, ast.Tuple | ast.List | ast.Set):
+        value = _tree(left, names)
+        tree = ("or", *(("eq", value, _tree(item, names)) for item in right.elts))
+    else:
+        sides = [_tree(left, names), _tree(right, names)]
+        tree = (operation, *(sides[::-1] if swap else sides))
+    return ("not", tree) if negate else tree
+
+
+def _refusal(node: ast.expr) -> SeedbugError:
+    return SeedbugError(
+        f'a condition cannot use "{ast.unparse(node)}". So that it has no side effects, it may '
+        "use only variables, attributes, indexing, len(), constants, arithmetic, comparisons, "
+        "and, or and not"
+    )

@@ -1,0 +1,200 @@
+"""Settings: flags, over `SEEDBUG_*` variables, over `[tool.seedbug]` in pyproject.toml."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+import tomllib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from seedbug.errors import SeedbugError
+
+DEEPEST = 32
+UNIT_KINDS = ("file", "package", "class")
+_ROOT_SIGNS = (
+    ".seedbug",
+    "pyproject.toml",
+    "setup.py",
+    "setup.cfg",
+    "pytest.ini",
+    "tox.ini",
+    ".git",
+)
+
+
+class Settings(NamedTuple):
+    """docs/commands.md explains each one."""
+
+    source: tuple[str, ...] = ()
+    include: tuple[str, ...] = ()
+    omit: tuple[str, ...] = ()
+    exclude_lines: tuple[str, ...] = ()
+    dir: str = ".seedbug"
+    depth: int = 8
+    max_paths: int = 10_000
+    r: float = 0.8
+    markers: int = 200
+    allocation: str = "proportional"
+    units: str | Mapping[str, tuple[str, ...]] = "file"
+    random_seed: int = 0
+    fail_under: float | None = None
+    fail_under_file: float | None = None
+    fail_under_length: int | None = None
+    max_remaining: float | None = None
+    max_density: float | None = None
+
+
+def find_root(start: Path) -> Path | None:
+    """The nearest directory, from `start` upwards, that looks like the top of a project."""
+    for directory in (start, *start.parents):
+        if any(os.path.exists(directory / sign) for sign in _ROOT_SIGNS):
+            return directory
+    return None
+
+
+def load_settings(root: Path, flags: Mapping[str, Any]) -> Settings:
+    """A flag that is None or empty was not given."""
+    values = {}
+    for key, value in _table(root / "pyproject.toml").items():
+        name = key.replace("-", "_")
+        if name not in _CHECKS:
+            raise SeedbugError(f"pyproject.toml, [tool.seedbug]: {_unknown(key)}")
+        values[name] = _checked(name, value, f"pyproject.toml, [tool.seedbug] {key}")
+    for name in _CHECKS:
+        variable = f"SEEDBUG_{name.upper()}"
+        if text := os.environ.get(variable):
+            values[name] = _checked(name, _from_text(name, text), variable)
+    for name, value in flags.items():
+        if name not in _CHECKS:
+            raise SeedbugError(_unknown(name))
+        if value is not None and value not in ((), []):
+            values[name] = _checked(name, value, name.replace("_", "-"))
+    return Settings(**values)
+
+
+def _table(path: Path) -> dict[str, Any]:
+    try:
+        text = path.read_bytes().decode("utf-8-sig", "replace")
+    except FileNotFoundError:
+        return {}
+    except OSError as error:
+        raise SeedbugError(f"{path}: {error.strerror}.") from None
+    try:
+        tools = tomllib.loads(text).get("tool", {})
+    except tomllib.TOMLDecodeError as error:
+        raise SeedbugError(f"{path} is not valid TOML: {error}.") from None
+    table = tools.get("seedbug", {}) if isinstance(tools, dict) else {}
+    if not isinstance(table, dict):
+        raise SeedbugError("pyproject.toml: tool.seedbug must be a table.")
+    return table
+
+
+def _unknown(key: str) -> str:
+    import difflib
+
+    names = [name.replace("_", "-") for name in _CHECKS]
+    close = difflib.get_close_matches(key, names, 1)
+    hint = f'Did you mean "{close[0]}"?' if close else f"The settings are {', '.join(names)}."
+    return f'"{key}" is not a setting. {hint}'
+
+
+def _checked(name: str, value: Any, place: str) -> Any:
+    try:
+        return _CHECKS[name](value)
+    except ValueError as error:
+        raise SeedbugError(f"{place} must be {error}, not {value!r}.") from None
+
+
+def _from_text(name: str, text: str) -> Any:
+    if name in ("source", "include", "omit"):
+        return [item.strip() for item in text.split(",") if item.strip()]
+    if not isinstance(Settings._field_defaults[name], str | tuple):
+        for number in (int, float):
+            try:
+                return number(text)
+            except ValueError:
+                continue
+    return text
+
+
+def _whole(low: int, high: int) -> Callable[[Any], Any]:
+    def check(value: Any) -> Any:
+        if type(value) is not int or not low <= value <= high:
+            raise ValueError(f"a whole number from {low:,} to {high:,}")
+        return value
+
+    return check
+
+
+def _number(wanted: str, allows: Callable[[float], bool]) -> Callable[[Any], Any]:
+    def check(value: Any) -> Any:
+        if type(value) not in (int, float) or not math.isfinite(value) or not allows(value):
+            raise ValueError(wanted)
+        return value
+
+    return check
+
+
+def _one_of(*words: str) -> Callable[[Any], Any]:
+    def check(value: Any) -> Any:
+        if value not in words:
+            raise ValueError(" or ".join(f'"{word}"' for word in words))
+        return value
+
+    return check
+
+
+def _text(value: Any) -> str:
+    if not isinstance(value, str | os.PathLike) or not value:
+        raise ValueError("a path")
+    return os.fsdecode(value)
+
+
+def _texts(value: Any) -> tuple[str, ...]:
+    items = value if isinstance(value, list | tuple) else [value]
+    if not all(isinstance(item, str | os.PathLike) for item in items):
+        raise ValueError("a list of strings")
+    return tuple(map(os.fsdecode, items))
+
+
+def _patterns(value: Any) -> tuple[str, ...]:
+    for pattern in _texts(value):
+        try:
+            re.compile(pattern)
+        except re.error as error:
+            raise ValueError(f"a list of regular expressions ({error})") from None
+    return _texts(value)
+
+
+def _units(value: Any) -> Any:
+    if isinstance(value, dict) and value:
+        return {name: _texts(globs) for name, globs in value.items()}
+    if value not in UNIT_KINDS:
+        raise ValueError('"file", "package", "class" or a table of names and globs')
+    return value
+
+
+_PERCENT = _number("a number from 0 to 100", lambda value: 0 <= value <= 100)
+_AMOUNT = _number("a number that is not negative", lambda value: value >= 0)
+_CHECKS: dict[str, Callable[[Any], Any]] = {
+    "source": _texts,
+    "include": _texts,
+    "omit": _texts,
+    "exclude_lines": _patterns,
+    "dir": _text,
+    "depth": _whole(1, DEEPEST),
+    "max_paths": _whole(1, 10_000_000),
+    "r": _number("a number above 0 and at most 1", lambda value: 0 < value <= 1),
+    "markers": _whole(1, 100_000),
+    "allocation": _one_of("proportional", "uniform"),
+    "units": _units,
+    "random_seed": _whole(-(2**63), 2**64),
+    "fail_under": _PERCENT,
+    "fail_under_file": _PERCENT,
+    "fail_under_length": _whole(1, DEEPEST),
+    "max_remaining": _AMOUNT,
+    "max_density": _AMOUNT,
+}

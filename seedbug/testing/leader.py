@@ -1,0 +1,100 @@
+"""The pytest process that was given `--seedbug`: it opens the run, closes it, and reports."""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from pathlib import Path
+from typing import Any
+
+import pytest
+
+from seedbug.campaign.inside import Inside
+from seedbug.campaign.merging import session_result
+from seedbug.campaign.project import Project, open_project
+from seedbug.campaign.result import Result
+from seedbug.campaign.session import Session
+from seedbug.errors import SeedbugError
+from seedbug.report import formats, gates, text
+from seedbug.settings import Settings, find_root
+from seedbug.testing.tracking import Tracker
+from seedbug.text import printable
+
+
+class Leader:
+    """A pytest plugin."""
+
+    def __init__(self, config: pytest.Config) -> None:
+        options = config.known_args_namespace
+        self._reports = [_report(entry) for entry in options.seedbug_report or ["text"]]
+        self._session = Session(_project(config), options.seedbug_baseline)
+        self._lines: list[str] = []
+        self._failures: list[str] = []
+        self._inside = Inside(self._session)
+        config.add_cleanup(self._inside.stop)
+        config.pluginmanager.register(Tracker(config, self._inside.measuring))
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_testnodedown(self, node: Any, error: object) -> None:
+        if error:
+            self._session.note(f"worker {node.gateway.id} crashed; all before that counts")
+
+    @pytest.hookimpl(wrapper=True, trylast=True)
+    def pytest_sessionfinish(self, session: pytest.Session) -> Generator[None, None, None]:
+        """After the last fixtures are torn down, and before the terminal's summary."""
+        try:
+            return (yield)
+        finally:
+            self._inside.stop()
+            if self._inside.is_home and not session.config.option.collectonly:
+                self._conclude(session)
+
+    def pytest_terminal_summary(self, terminalreporter: Any) -> None:
+        if self._lines or self._failures:
+            terminalreporter.section("seedbug")
+        for line in self._lines:
+            terminalreporter.write_line(line, yellow=line.startswith("warning:"))
+        for failure in self._failures:
+            terminalreporter.write_line(printable(failure), red=True, bold=True)
+
+    def _conclude(self, session: pytest.Session) -> None:
+        status = 0
+        try:
+            result = session_result(self._session, self._inside.unwritten())
+            failures = gates.failed_gates(result, self._session.project.settings)
+            self._failures += [f"FAILED: {failure}." for failure in failures]
+            status = gates.FAILED if failures else 0
+            for name, path in self._reports:
+                self._lines += _produce(result, name, path)
+        except (SeedbugError, OSError) as error:
+            self._failures.append(f"error: {error}")
+            status = status or int(isinstance(error, SeedbugError))
+        session.exitstatus = session.exitstatus or status
+
+
+def _project(config: pytest.Config) -> Project:
+    """The project that the commands would find, unless the tests are outside it."""
+    root = find_root(config.invocation_params.dir)
+    if root is None or not config.rootpath.is_relative_to(root) or config.inipath:
+        root = find_root(config.rootpath) or root or config.invocation_params.dir
+    options = vars(config.known_args_namespace)
+    return open_project(root, **{name: options.get(f"seedbug_{name}") for name in Settings._fields})
+
+
+def _report(entry: str) -> tuple[str, Path | None]:
+    name, _, path = entry.partition(":")
+    if name not in (*formats.MODULES, "none"):
+        known = ", ".join(formats.MODULES)
+        raise SeedbugError(f'--seedbug-report: "{name}" is not a format. Use {known} or none.')
+    return name, Path(path).absolute() if path else None
+
+
+def _produce(result: Result, name: str, path: Path | None) -> list[str]:
+    """Write one report, and return what the terminal should show."""
+    if name == "none":
+        return []
+    if path:
+        formats.write(result, name, path)
+        return [printable(f"The {name} report is in {path}.")]
+    if name == "text":
+        return text.render(result, brief=True).splitlines()
+    return formats.render(result, name).splitlines()
