@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Generator
-from pathlib import Path
 from typing import Any
 
 import pytest
@@ -11,10 +10,10 @@ import pytest
 from seedbug.campaign.inside import Inside
 from seedbug.campaign.merging import session_result
 from seedbug.campaign.project import Project, open_project
-from seedbug.campaign.result import Result
 from seedbug.campaign.session import Session
 from seedbug.errors import SeedbugError
-from seedbug.report import formats, gates, text
+from seedbug.report import gates
+from seedbug.report.requests import parse_request, produce
 from seedbug.settings import Settings, find_root
 from seedbug.testing.tracking import Tracker
 from seedbug.text import printable
@@ -25,7 +24,7 @@ class Leader:
 
     def __init__(self, config: pytest.Config) -> None:
         options = config.known_args_namespace
-        self._reports = [_report(entry) for entry in options.seedbug_report or ["text"]]
+        self._reports = [parse_request(entry) for entry in options.seedbug_report or ["text"]]
         self._session = Session(_project(config), options.seedbug_baseline)
         self._lines: list[str] = []
         self._failures: list[str] = []
@@ -64,7 +63,7 @@ class Leader:
             self._failures += [f"FAILED: {failure}." for failure in failures]
             status = gates.FAILED if failures else 0
             for name, path in self._reports:
-                self._lines += _produce(result, name, path)
+                self._lines += produce(result, name, path)
         except (SeedbugError, OSError) as error:
             self._failures.append(f"error: {error}")
             status = status or int(isinstance(error, SeedbugError))
@@ -78,23 +77,3 @@ def _project(config: pytest.Config) -> Project:
         root = find_root(config.rootpath) or root or config.invocation_params.dir
     options = vars(config.known_args_namespace)
     return open_project(root, **{name: options.get(f"seedbug_{name}") for name in Settings._fields})
-
-
-def _report(entry: str) -> tuple[str, Path | None]:
-    name, _, path = entry.partition(":")
-    if name not in (*formats.MODULES, "none"):
-        known = ", ".join(formats.MODULES)
-        raise SeedbugError(f'--seedbug-report: "{name}" is not a format. Use {known} or none.')
-    return name, Path(path).absolute() if path else None
-
-
-def _produce(result: Result, name: str, path: Path | None) -> list[str]:
-    """Write one report, and return what the terminal should show."""
-    if name == "none":
-        return []
-    if path:
-        formats.write(result, name, path)
-        return [printable(f"The {name} report is in {path}.")]
-    if name == "text":
-        return text.render(result, brief=True).splitlines()
-    return formats.render(result, name).splitlines()

@@ -1,0 +1,31 @@
+"""The reports that `--seedbug-report FORMAT[:PATH]` asks for."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from seedbug.campaign.result import Result
+from seedbug.errors import SeedbugError
+from seedbug.report import formats, text
+from seedbug.text import printable
+
+
+def parse_request(entry: str) -> tuple[str, Path | None]:
+    """The format and its path, made absolute before any test can change directory."""
+    name, _, path = entry.partition(":")
+    if name not in (*formats.MODULES, "none"):
+        known = ", ".join(formats.MODULES)
+        raise SeedbugError(f'--seedbug-report: "{name}" is not a format. Use {known} or none.')
+    return name, Path(path).absolute() if path else None
+
+
+def produce(result: Result, name: str, path: Path | None) -> list[str]:
+    """Write one report, and return what the terminal should show."""
+    if name == "none":
+        return []
+    if path:
+        formats.write(result, name, path)
+        return [printable(f"The {name} report is in {path}.")]
+    if name == "text":
+        return text.render(result, brief=True).splitlines()
+    return formats.render(result, name).splitlines()
