@@ -6,6 +6,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import datetime
+from functools import cached_property
 
 from seedbug.campaign.ledger import Fault
 from seedbug.campaign.result import Assessment, Effort, MarkerResult, Notice, Rate, UnitResult
@@ -51,7 +52,7 @@ class Assessor:
     def assess(self, settings: Settings, runs: Sequence[Run]) -> Assessment:
         """The figures."""
         tally = _tally(self._markers, len(self._faults))
-        matched = self._estimate(tally)
+        matched = self._matched
         method = "stratified" if matched.stratified else "adjusted" if self._informed else "plain"
         statements = self._units.sizes.total()
         return Assessment(
@@ -86,7 +87,13 @@ class Assessor:
                 f"{percent(tally.captured / tally.seeded, 0)} of the markers were captured. They "
                 "are plainly too easy to say much about the faults that are left.",
             )
-        elif much_harder_kind(list(self._outcomes.values())):
+        elif self._matched.too_easy:
+            yield Notice(
+                "too-easy",
+                "Markers are captured by several tests far more often than faults are detected by "
+                "several. They are too easy to correct for, so the estimate may be too low.",
+            )
+        if much_harder_kind(list(self._outcomes.values())):
             yield Notice(
                 "uneven",
                 "Markers on paths and conditions were captured far less often than those on new "
@@ -107,9 +114,11 @@ class Assessor:
                 "in the history. Only faults that the campaign found belong in the ledger.",
             )
 
-    def _estimate(self, tally: Tally) -> Matched:
+    @cached_property
+    def _matched(self) -> Matched:
+        tally = _tally(self._markers, len(self._faults))
         if not self._informed:
-            return Matched(tally.estimate(), 0.0, False)
+            return Matched(tally.estimate())
         outcomes = list(self._outcomes.values())
         named = sum(bool(marker.first and marker.first.test) for marker in self._markers)
         if 2 * named < tally.captured:  # Captures outside tests cannot be counted by test.

@@ -30,11 +30,14 @@ class Outcome(NamedTuple):
 
 
 class Matched(NamedTuple):
-    """`inert` markers probably cannot fire. `stratified` says if detection counts were used."""
+    """`inert` markers probably cannot fire. `stratified` says if detection counts were used, and
+    `too_easy` that they show the markers to be easier than can be corrected for.
+    """
 
     estimate: Estimate
-    inert: float
-    stratified: bool
+    inert: float = 0.0
+    stratified: bool = False
+    too_easy: bool = False
 
 
 def matched_estimate(
@@ -47,13 +50,20 @@ def matched_estimate(
     times = Counter(marker.captures for marker in markers)
     captured = len(markers) - times[0]
     if captured == 0:
-        return Matched(Tally(len(markers), 0, found).estimate(), 0.0, False)
+        return Matched(Tally(len(markers), 0, found).estimate())
     missed = _missed_that_can_fire(markers)
     clumping = _design_effect(markers, captured / (captured + missed))
     plain = remaining, low, high = _recapture(captured, missed, found, clumping)
     stratified = bool(found and detections and missed and times[1] >= ENOUGH)
+    easiness = _easiness(times, missed, detections) if stratified else 1.0
     if stratified:
-        remaining, low, high = _among_the_rare(times, missed, found, detections, clumping)
+        # What many tests see is never left, so recapture among what at most one test saw.
+        once = found * detections.count(1) / len(detections)
+        remaining, low, high = _recapture(times[1], missed, once, clumping)
+        factor = min(easiness, _LARGEST_CORRECTION)
+        remaining, low, high = remaining * factor, low * min(factor, 1), high * max(factor, 1)
+        if easiness > factor and (unseen := chao(detections)).remaining:
+            high = max(high, unseen.remaining_high * found / len(detections))
         if not own:
             low, high = min(low, plain[1]), max(high, plain[2])
     certain = [marker for marker in markers if marker.chance == 1]
@@ -61,10 +71,10 @@ def matched_estimate(
         # Too few markers are sure to be able to fire for the others' chances to be trusted.
         high = max(high, Tally(len(markers), captured, found).estimate().remaining_high)
     if harder := much_harder_kind(markers):
-        high = max(high, Tally(*harder, found).estimate().remaining_high)
-    low, high = min(low, math.floor(remaining)), max(high, math.ceil(remaining))
-    population = len(markers) + found + remaining
-    return Matched(Estimate(population, remaining, low, high), times[0] - missed, stratified)
+        high = max(high, Tally(harder[0], max(harder[1], 1), found).estimate().remaining_high)
+    low, high = math.floor(min(low, remaining)), math.ceil(max(high, remaining))
+    estimate = Estimate(len(markers) + found + remaining, remaining, low, high)
+    return Matched(estimate, times[0] - missed, stratified, easiness > _LARGEST_CORRECTION)
 
 
 def much_harder_kind(markers: Sequence[Outcome]) -> tuple[int, int] | None:
@@ -149,22 +159,12 @@ def _recapture(
     return found * missed / captured, low, high
 
 
-def _among_the_rare(
-    times: Counter[int], missed: float, found: int, detections: Sequence[int], clumping: float
-) -> tuple[float, float, float]:
-    """Recapture among what at most one test saw, since what many tests see is never left.
+def _easiness(times: Counter[int], missed: float, detections: Sequence[int]) -> float:
+    """How many more faults than markers go unseen, for each one that a single test saw.
 
     If the number of tests able to see a thing is geometric, then f₁/f₀ − f₂/f₁ depends only on
-    how far testing has got. It is the same for markers and faults, which gives the faults' f₀.
+    how far testing has got. It is the same for markers and faults, which gives the faults' f₁/f₀.
     """
-    scale = found / len(detections)
-    once, twice = detections.count(1), detections.count(2)
-    remaining, low, high = _recapture(times[1], missed, once * scale, clumping)
-    markers_ratio = times[1] / missed
-    faults_ratio = markers_ratio - times[2] / (times[1] + 1) + twice / (once + 1)
-    correction = markers_ratio / max(faults_ratio, markers_ratio / _LARGEST_CORRECTION)
-    return (
-        remaining * correction,
-        math.floor(low * min(correction, 1)),
-        math.ceil(high * max(correction, 1)),
-    )
+    markers = times[1] / missed
+    faults = markers - times[2] / (times[1] + 1) + detections.count(2) / (detections.count(1) + 1)
+    return markers / faults if faults > 0 else math.inf

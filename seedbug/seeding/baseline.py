@@ -48,6 +48,11 @@ class Baseline(NamedTuple):
     stale: frozenset[tuple[str, str]]
     tests: frozenset[str]
 
+    @property
+    def size(self) -> int:
+        """The number of tests, or of runs where tests have no names."""
+        return sum(not test.startswith("run ") for test in self.tests) or len(self.tests)
+
     def of(self, file: str, function: Function) -> Seen:
         """What was seen of a function, which may be nothing."""
         return self.seen.get((file, function.name, function.fingerprint)) or Seen()

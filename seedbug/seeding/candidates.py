@@ -128,13 +128,15 @@ def _paths(file: str, function: Function, seen: Seen) -> Iterator[tuple[Candidat
     """The paths whose every shorter part the baseline has taken."""
     following = function.successors()
     for index, link in enumerate(function.links):
-        if link.statement < 0 and _is_traceable(function, index):
+        if link.statement < 0 and is_traceable(function, index):
             decision = link.choices[-1][0]
             tests = seen.reach(index)
             close = seen.reach(function.statements[decision].slot) - tests
             yield Candidate(file, function, decision, "else", (index,)), tests, close
+    if function.statements[0].kind not in (*_SAME_LINE, "if", "for", "with", "match"):
+        return  # A seeded copy could not tell where a call begins.
     clear = [
-        _is_traceable(function, index) and all(_is_traceable(function, then) for then in after)
+        is_traceable(function, index) and all(is_traceable(function, then) for then in after)
         for index, after in enumerate(following)
     ]
     for start in sorted(seen.paths):
@@ -200,7 +202,7 @@ def _is_simple(function: Function, link: int) -> bool:
     return statement >= 0 and function.statements[statement].kind in _SAME_LINE
 
 
-def _is_traceable(function: Function, link: int) -> bool:
+def is_traceable(function: Function, link: int) -> bool:
     """Whether a seeded copy can notice this link without adding a line to the source."""
     way = function.links[link]
     return _is_simple(function, link) or (way.statement < 0 and way.choices[-1][1] == "false")

@@ -67,7 +67,7 @@ class Planner:
             tuple(anchor_of(home.file, home.function) for home in homes.values()),
             rule if isinstance(rule, str) else "globs",
             {} if isinstance(rule, str) else dict(rule),
-            len(self.baseline.tests) if self.baseline else None,
+            self.baseline.size if self.baseline else None,
             self.within is not None,
             tuple(
                 PastFault(fault.id, tuple(sorted(fault.units)), fault.detections(self.baseline))

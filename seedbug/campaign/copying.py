@@ -1,0 +1,155 @@
+"""Writes a seeded copy of the project."""
+
+from __future__ import annotations
+
+import os
+import posixpath
+import shutil
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from seedbug.campaign import planning
+from seedbug.campaign.discovery import COPY_SIGN
+from seedbug.campaign.project import Project
+from seedbug.errors import SeedbugError
+from seedbug.flow.source import decode, parse, read_source
+from seedbug.instrument.copy.edits import Edits
+from seedbug.instrument.copy.patch import patch
+from seedbug.instrument.copy.support import SUPPORT, loader, support_file
+from seedbug.progress import progress
+from seedbug.seeding.following import Located, follow
+from seedbug.text import plural
+
+_LEFT_OUT = frozenset(
+    {".git", ".hg", ".seedbug", "__pycache__", ".tox", ".nox"}
+    | {".mypy_cache", ".pytest_cache", ".ruff_cache"}
+)
+
+
+class Copied(NamedTuple):
+    """How many markers went into how many files."""
+
+    markers: int
+    files: int
+    warnings: tuple[str, ...]
+
+
+def write_copy(project: Project, out: Path, console: bool = False) -> Copied:
+    """Copy the project to `out`, with the plan's markers. An earlier copy keeps its journals."""
+    plan = planning.load_plan(project)
+    if plan is None:
+        raise SeedbugError("there are no markers to write. Run `seedbug seed` first.")
+    out = out.resolve()
+    _check_destination(project, out)
+    code = project.analyse(project.files(planning.campaign_sources(project, plan)))
+    by_file: dict[str, list[Located]] = defaultdict(list)
+    for place in follow(plan, code.modules).values():
+        by_file[place.file].append(place)
+    tables = {"plan": plan.id, "console": console, "paths": [], "watches": {}, "conditions": {}}
+    patched, warnings = _patch_all(project, by_file, tables)
+    planning.note_copied(project, plan)
+    _copy_tree(project, out)
+    for file, content in patched.items():
+        _overwrite(project, out, file, content)
+    for home in {_support_home(project, file) for file in patched}:
+        text = support_file({**tables, "root": posixpath.relpath(".", home)})
+        (out / home / SUPPORT).write_text(text, encoding="utf-8")
+    return Copied(sum(len(by_file[file]) for file in patched), len(patched), tuple(warnings))
+
+
+def _check_destination(project: Project, out: Path) -> None:
+    if project.root.is_relative_to(out):
+        raise SeedbugError(
+            f"{out} holds the project itself. Choose another directory for the copy."
+        )
+    if out.exists() and not (out / COPY_SIGN).exists() and (out.is_file() or any(out.iterdir())):
+        raise SeedbugError(f"{out} is not empty and is not a seeded copy. Choose a new directory.")
+
+
+def _patch_all(
+    project: Project, by_file: dict[str, list[Located]], tables: dict[str, Any]
+) -> tuple[dict[str, bytes], list[str]]:
+    patched, warnings = {}, []
+    with progress("Seeding the copy", len(by_file)) as advance:
+        for file, markers in by_file.items():
+            try:
+                patched[file], left = _patched(project, file, markers, tables)
+                if left:
+                    warnings.append(f"{file}: {plural(left, 'probe')} found no place in the copy.")
+            except SeedbugError as error:
+                warnings.append(f"{file} is copied without its markers: {error}.")
+            advance()
+    return patched, warnings
+
+
+def _patched(
+    project: Project, file: str, markers: Sequence[Located], tables: dict[str, Any]
+) -> tuple[bytes, int]:
+    if os.path.isabs(file):
+        raise SeedbugError("it is outside the project")
+    source = read_source(project.root / file)
+    tree = parse(source)
+    edits = Edits(decode(source), tree, tables)
+    edits.add(markers)
+    support = posixpath.join(_support_home(project, file), SUPPORT)
+    way = posixpath.relpath(support, posixpath.dirname(file) or ".")
+    return patch(source, tree, edits, loader(way)), edits.left
+
+
+def _support_home(project: Project, file: str) -> str:
+    """The file's outermost package, so that the support file goes wherever that is installed."""
+    home = posixpath.dirname(file)
+    while (above := posixpath.dirname(home)) and (project.root / above / "__init__.py").exists():
+        home = above
+    return home or "."
+
+
+def _copy_tree(project: Project, out: Path) -> None:
+    """Of an earlier copy's files, only source that the project no longer has is removed."""
+
+    def leave_out(directory: str, names: list[str]) -> list[str]:
+        left = [name for name in names if _is_left_out(Path(directory, name), project, out)]
+        for name in set(names) - set(left):
+            target = out / os.path.relpath(directory, project.root) / name
+            if target.is_symlink() or target.is_file():
+                target.unlink()
+        return left
+
+    def copy(source: str, target: str) -> None:
+        shutil.copy2(source, target)
+        if source.endswith(".py"):
+            written.append(os.path.relpath(target, out))
+
+    out.mkdir(parents=True, exist_ok=True)
+    sign = out / COPY_SIGN  # Lists the source files that were copied.
+    sign.touch()
+    for name in os.fsdecode(sign.read_bytes()).splitlines():
+        if name.endswith(".py") and (out / name).resolve().is_relative_to(out):
+            (out / name).unlink(missing_ok=True)
+    written: list[str] = []
+    shutil.copytree(project.root, out, True, leave_out, copy, dirs_exist_ok=True)
+    sign.write_bytes(os.fsencode("\n".join(written)))
+
+
+def _is_left_out(path: Path, project: Project, out: Path) -> bool:
+    if path.name in _LEFT_OUT or path in (out, project.directory):
+        return True
+    if path.is_dir():
+        return (path / "pyvenv.cfg").exists() or (path / COPY_SIGN).exists()
+    return not path.is_file() and not path.is_symlink()  # Sockets and pipes.
+
+
+def _overwrite(project: Project, out: Path, file: str, content: bytes) -> None:
+    """Never through a link, which could lead back to the user's own file."""
+    target = out / file
+    if not target.parent.resolve().is_relative_to(out):
+        raise SeedbugError(
+            f"{file} is behind a link that leaves the project. Omit it, and seed again."
+        )
+    target.unlink()
+    target.write_bytes(content)
+    shutil.copymode(project.root / file, target)
+    for compiled in (target.parent / "__pycache__").glob(f"{target.stem}.*.pyc"):
+        compiled.unlink()

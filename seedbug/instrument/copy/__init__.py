@@ -1,0 +1,1 @@
+"""The seeded copy: source with markers written into it, which runs without seedbug."""
