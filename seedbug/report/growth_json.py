@@ -8,7 +8,6 @@ from dataclasses import asdict
 from typing import Any
 
 from seedbug.estimate.growth import FailureTimes, Fit, Interval, Recommendation
-from seedbug.estimate.growth.calibration import Uniformity
 from seedbug.estimate.growth.result import Assessment, HeldOut
 from seedbug.report.growth import GrowthReport
 
@@ -95,13 +94,9 @@ def _model(model: Assessment, found: int) -> _Object:
         "intensity": model.fit.intensity,
         "mean_time_to_failure": 1 / model.fit.intensity if model.fit.intensity else None,
         "held_out_error": model.held_out_error,
-        "u_plot": _uniformity(model.u_plot),
-        "y_plot": _uniformity(model.y_plot),
+        "u_distance": model.u_plot.distance if model.u_plot else None,
+        "y_distance": model.y_plot.distance if model.y_plot else None,
     }
-
-
-def _uniformity(plot: Uniformity | None) -> _Object | None:
-    return {"distance": plot.distance, "p_value": plot.p_value} if plot else None
 
 
 def _held_out(check: HeldOut | None) -> _Object | None:

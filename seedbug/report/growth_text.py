@@ -46,9 +46,10 @@ def headline(growth: Growth) -> str:
         return f"No estimate of the faults remaining: {answer.reason}."
     verb = "remains" if answer.remaining == 1 else "remain"
     about = f"About {plural(round(answer.remaining), 'fault')} {verb}"
+    interval = f"{100 * growth.confidence:g}% interval"
     if answer.remaining == 0:
-        about = "More likely than not, this testing has no more faults to find"
-    return f"{about}, {100 * growth.confidence:g}% interval {_span(answer, _count)}."
+        return f"Perhaps no fault remains, but the {interval} is {_span(answer, _count)}."
+    return f"{about}, {interval} {_span(answer, _count)}."
 
 
 def _heading(report: GrowthReport) -> str:
@@ -106,7 +107,7 @@ def _models(growth: Growth) -> list[str]:
     legend = [
         f"Best single model by AIC: {growth.best or 'none'}. Best fits often run low, so the "
         "answer above averages over every plausible fit of each curve, by weight. u and y are "
-        f"the plots' distances from uniform; * marks p < {SIGNIFICANT}.",
+        "the plots' distances from uniform; smaller is better.",
         *(f"  {', '.join(names)}: {note}" for note, names in notes.items()),
     ]
     return [*_table(header, map(_model_row, fitted)), "", *_wrapped(legend)]
@@ -224,4 +225,4 @@ def _optional(value: float | None, pattern: str) -> str:
 
 
 def _distance(plot: Uniformity | None) -> str:
-    return f"{plot.distance:.2f}{'*' if plot.p_value < SIGNIFICANT else ' '}" if plot else "- "
+    return f"{plot.distance:.2f}" if plot else "-"

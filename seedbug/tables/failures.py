@@ -181,7 +181,7 @@ class _Sheet:
         for row, value in enumerate(self.table.numbers(column)):
             if value is None:
                 raise self.table.error(
-                    row, f"column {quoted(column)} is empty. Fill it in or remove the row."
+                    row, f"column {quoted(column)} has no number. Fill it in or remove the row."
                 )
             if cause := _wrong_with(value, whole):
                 raise self.table.error(row, f"{value:g} in column {quoted(column)} {cause}.")
@@ -232,13 +232,13 @@ class _Sheet:
         return [
             column
             for column in self.table.columns
-            if column not in self.columns.values()
-            and sum(cell[:1].isdigit() for cell in self.table.text(column)) > len(self.rows) / 2
+            if column not in self.columns.values() and _holds_numbers(self.table, column)
         ]
 
     def _refuse_other_numbers(self) -> None:
         """Times beside an unknown column of numbers are more likely the ends of periods."""
-        if any(normalise(c) not in _ROW_NAMES for c in self._other_numbers()):
+        numberings = [[str(row + first) for row in self.rows] for first in (0, 1)]
+        if any(self.table.text(column) not in numberings for column in self._other_numbers()):
             raise self._unknown_layout()
 
     def _module_columns(self) -> dict[str, dict[str, str]]:
@@ -257,9 +257,13 @@ class _Sheet:
         header = next((self.columns[role] for role in roles if role in self.columns), "")
         return next((unit for unit in _UNITS if re.search(rf"(?i)\b{unit}s?\b", header)), default)
 
-    def _end(self) -> float | None:
+    def _end(self, last: float) -> float | None:
         if self.calendar and self.reading.start is None:
             date = _date_option("--end", self.reading.end, self.reading.day_first)
+            if date and self.calendar.period(date) < last:
+                raise SeedbugError(
+                    f"--end: {date.date()} is before the last row. Give a later one."
+                )
             return None if date is None else float(self.calendar.period(date))
         if self.reading.start is not None:
             raise SeedbugError("--start is only for faults that each have a date. Leave it out.")
@@ -327,7 +331,7 @@ class _Sheet:
             )
 
     def _from_times(self, times: list[float]) -> Observations:
-        data = FailureTimes(times, self._end())
+        data = FailureTimes(times, self._end(times[-1]))
         by_module: dict[str, list[float]] = defaultdict(list)
         if self.reading.by_module:
             if not self._has("module") or not self._has("times"):
@@ -525,12 +529,13 @@ class _Sheet:
         combine = max if shared else sum
         testers = [combine([each.testers for each in period]) for period in periods]
         counts = [sum(each.faults for each in period) for period in periods]
-        return FailureCounts(counts, grid, testers if self._has("testers") else None, self._end())
+        end = self._end(max(grid, default=0.0))
+        return FailureCounts(counts, grid, testers if self._has("testers") else None, end)
 
 
 _DATE = re.compile(r"\d[-/. ]\d{1,2}[-/. ]\d{2,4}(?!\d)(?!\.\d)|^\d{4}-\d\d|\d.*[A-Za-z]{3}.*\d|年")
 _LABEL = re.compile(r"(?i:day|week|wk|month|sprint|build|period|[dwms])[ _#-]*(\d{1,9})")
-_ROW_NAMES = {"1", "no", "n", "i", "id", "index", "#", "number", *(n[:-1] for n in _FAULTS)}
+_NUMBER = re.compile(r"\d[\d\s.,']*([eE][-+]?\d+)?")
 
 
 def _roles(table: Table, chosen: Mapping[str, str]) -> dict[str, str]:
@@ -542,9 +547,29 @@ def _roles(table: Table, chosen: Mapping[str, str]) -> dict[str, str]:
         if role in found or (role in rivals and rivals & chosen.keys()):
             continue
         matches = [*map(table.find, names), *map(bare.get, names)]
-        if column := next((c for c in matches if c and c not in found.values()), None):
+        free = (c for c in matches if c and c not in found.values() and any(table.text(c)))
+        if column := next(free, None):
             found[role] = column
+    if "date" in found and _has_ids(table):  # A tracker's "Errors" or "Found" holds no counts.
+        for role in (rivals & found.keys()) - chosen.keys():
+            if not _holds_numbers(table, found[role]):
+                del found[role]
+    if not rivals & found.keys() and (column := _singular_counts(table)):
+        found["counts"] = column
     return found
+
+
+def _singular_counts(table: Table) -> str | None:
+    """In "day, fault" the second column numbers the faults, unless its values repeat."""
+    column = table.find(*(noun[:-1] for noun in _FAULTS))
+    if column and len(table.columns) == 2 and _holds_numbers(table, column):
+        return column if len(set(table.text(column))) < len(table.rows) else None
+    return None
+
+
+def _holds_numbers(table: Table, column: str) -> bool:
+    """Whether most cells look like numbers. The rest will then be errors."""
+    return sum(bool(_NUMBER.fullmatch(cell)) for cell in table.text(column)) > len(table.rows) / 2
 
 
 def _chosen_column(table: Table, role: str, header: str) -> str:

@@ -9,7 +9,6 @@ import numpy as np
 
 from seedbug.estimate.growth.calibration import calibrate
 from seedbug.estimate.growth.cautions import cautions
-from seedbug.estimate.growth.curves import CURVES
 from seedbug.estimate.growth.data import Failures, first_part, grouped
 from seedbug.estimate.growth.hypergeometric import SQUARED, Sensing, fit_stages
 from seedbug.estimate.growth.models import MODELS, fit_model, predict_found, refit
@@ -21,7 +20,7 @@ from seedbug.estimate.growth.result import Assessment, Growth, HeldOut, Module
 from seedbug.estimate.growth.trend import laplace
 
 HELD_OUT_FROM = 2 / 3
-REFITS = (1 / 3, 1 / 2, HELD_OUT_FROM, 5 / 6)
+REFITS = (1 / 2, 7 / 12, HELD_OUT_FROM, 3 / 4, 5 / 6, 11 / 12)
 """The shares of the data after which each model is fitted again, to predict what follows."""
 MOST = 2000
 """More observations than this are grouped into half as many periods."""
@@ -87,10 +86,10 @@ def _with_interval(
     fit = model.fit
     if fit.total is None:
         return model
-    if isinstance(fit._process, Sensing):
-        own, on_time = draw(CURVES["goel-okumoto"], fit._process.in_effort()), False
-    else:
-        own, on_time = draws[TWINS.get(fit.name, fit.name)], True
+    own = draws.get(TWINS.get(fit.name, fit.name), draws["goel-okumoto"])
+    on_time = True
+    if isinstance(fit._process, Sensing) and "p" in fit.parameters:  # The testers vary.
+        own, on_time = draw(own.curve, fit._process.in_effort()), False
     outlook = Outlook([own], data, confidence)
     spread, value = outlook.remaining(), max(fit.total - data.found, 0.0)
     remaining = Interval(value, min(spread.low, value), max(spread.high, value))

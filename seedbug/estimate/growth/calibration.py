@@ -17,11 +17,13 @@ FEWEST = 5
 
 @dataclass(frozen=True)
 class Uniformity:
-    """Sorted values that are uniform on (0, 1) if the model is right, and Kolmogorov's test."""
+    """Sorted values that are about uniform on (0, 1) if the model is right.
+
+    `distance` is Kolmogorov's. It has no p-value, since predictions from one fit share its error.
+    """
 
     values: tuple[float, ...]
     distance: float
-    p_value: float
 
 
 def calibrate(
@@ -36,7 +38,8 @@ def calibrate(
     for part, fit in refits:
         process = carried_on(fit, data)
         if process is not None:
-            chances[len(part) :] = _chances(process, data)[len(part) :]
+            with np.errstate(all="ignore"):
+                chances[len(part) :] = _chances(process, data)[len(part) :]
     u = chances[np.isfinite(chances)]
     if len(u) < FEWEST:
         return None, None
@@ -49,8 +52,7 @@ def uniformity(values: Array) -> Uniformity:
     ordered, size = np.sort(values), len(values)
     above = np.arange(1, size + 1) / size - ordered
     distance = float(np.maximum(above, 1 / size - above).max())
-    p_value = min(1.0, 2 * float(special.smirnov(size, distance)))
-    return Uniformity(tuple(ordered.tolist()), distance, p_value)
+    return Uniformity(tuple(ordered.tolist()), distance)
 
 
 def _chances(process: Process, data: Failures) -> Array:

@@ -68,7 +68,7 @@ def fit_jelinski(data: Failures, rough: bool) -> Fit:
         converged=True,
         total=float(n) if exhausted else total,
         log_likelihood=best.value,
-        aic=akaike(best.value, 2),
+        aic=None if exhausted else akaike(best.value, 2),  # AIC does not hold at a boundary.
         intensity=0.0 if exhausted else rate * (total - n),
         parameters={"m": total, "k": rate},
         note=AT_LEAST if exhausted else None,

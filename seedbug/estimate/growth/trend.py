@@ -48,6 +48,6 @@ def _factor(data: Failures, start: float) -> float:
         bounds = edges(data)[first:]
         bounds = (bounds - bounds[0]) / (data.end - bounds[0])
         middles = (bounds[1:] + bounds[:-1]) / 2 - 0.5
-        found, variance = data.counts[first:].sum(), (np.diff(bounds) * middles**2).sum()
+        found, variance = int(data.counts[first:].sum()), (np.diff(bounds) * middles**2).sum()
         offset = (data.counts[first:] * middles).sum()
     return float(offset / math.sqrt(found * variance)) if found * variance > 0 else 0.0
