@@ -1,0 +1,138 @@
+import ast
+import os
+import socket
+import subprocess
+import sys
+import urllib.request
+
+import pytest
+from shops import captured, open_shop
+
+AWKWARD = {
+    "latin": "# coding: latin-1\r\ndef f(é):\r\n\tif é: return 'é'; pass  # süß\r\n\treturn(é)".encode(
+        "latin-1"
+    ),
+    "bom": '\ufeff"""Doc."""\nfrom __future__ import annotations\ndef f(x):\n    "Doc."\n    return \\\n  x\n'.encode(),
+    "sjis": "# coding: shift_jis\nclass _P:\n  def g(s): return '表'\ndef f(x): return _P().g()\n".encode(
+        "shift_jis"
+    ),
+}
+APPLICATION = """
+import os
+from flask import Flask
+app = Flask(__name__)
+
+@app.get("/fee/<int:amount>")
+def fee(amount):
+    if amount > 100:
+        return f"free {os.getpid()}"
+    return f"5 {os.getpid()}"
+
+@app.get("/never")
+def never():
+    return "never"
+"""
+SERVER = """
+import sys
+from werkzeug.serving import make_server
+from web import app
+make_server("127.0.0.1", 0, app, processes=4, fd=int(sys.argv[1])).serve_forever()
+"""
+
+
+def in_copy(project, code, **env):
+    """With -S, site-packages and so seedbug are out of reach."""
+    prefix = "import sys; sys.path.insert(0, '../copy'); "
+    return project.python("-S", "-W", "error", "-c", prefix + code, env=env)
+
+
+def test_a_copy_captures_what_the_import_hook_does(project, another_project):
+    def seeded(shop):
+        open_shop(shop).pytest("--seedbug-baseline", "tests/regression")
+        shop.seedbug("seed", "--history", "history.csv")
+        return shop
+
+    hooked = seeded(another_project("hooked"))
+    hooked.pytest("--seedbug")
+    assert seeded(project).seedbug("instrument", "--out", "../copy").stderr == ""
+    assert "16 passed, 4 xfailed" in project.pytest("../copy/tests").stdout
+    project.seedbug("combine", "../copy")
+    assert captured(project) == captured(hooked) != set()
+    assert not (project.root.parent / "copy/.seedbug/plan.json").exists()
+
+
+def test_lines_comments_and_encodings_are_kept(project):
+    for name, source in AWKWARD.items():
+        project.write(f"{name}.py", source)
+    project.seedbug("seed")
+    assert project.seedbug("instrument", "--out", "../copy").stderr == ""
+    for name, source in AWKWARD.items():
+        patched = (project.root.parent / f"copy/{name}.py").read_bytes()
+        assert (project.root / f"{name}.py").read_bytes() == source != patched
+        assert ast.get_docstring(ast.parse(patched)) == ast.get_docstring(ast.parse(source))
+        for old, new in zip(source.splitlines(True), patched.splitlines(True), strict=True):
+            remaining = iter(new)
+            assert all(byte in remaining for byte in old), "something was taken out of a line"
+    done = in_copy(
+        project, "import latin, bom, sjis; print(ascii([m.f(1) for m in (latin, bom, sjis)]))"
+    )
+    assert done == (0, ascii(["é", 1, "表"]) + "\n", "")
+
+
+def test_markers_can_be_printed_or_switched_off(project):
+    project.write("m.py", "def f():\n    return 1\n")
+    project.seedbug("seed")
+    project.seedbug("instrument", "--out", "../copy")
+    assert in_copy(project, "import m; m.f()", SEEDBUG_OFF="1", SEEDBUG_CONSOLE="1") == (0, "", "")
+    assert not (project.root.parent / "copy/.seedbug").exists()
+    shown = in_copy(project, "import m; m.f(); m.f()", SEEDBUG_CONSOLE="1")
+    assert shown == (0, "", "seedbug: marker m1 captured\n")
+    lost = in_copy(project, "import m; print(m.f())", SEEDBUG_DIR="m.py/x")
+    assert lost.stdout == "1\n" and "not saved" in lost.stderr
+
+
+def test_writing_a_copy_again_keeps_its_journals_and_drops_old_source(project):
+    project.write("m.py", "def f():\n    return 1\n")
+    gone = project.write("gone.py", "")
+    project.seedbug("seed")
+    project.seedbug("instrument", "--out", "../copy")
+    in_copy(project, "import m; m.f()")
+    gone.unlink()
+    project.seedbug("instrument", "--out", "../copy")
+    assert not (project.root.parent / "copy/gone.py").exists()
+    assert "a seeded copy" in project.seedbug("seed").stderr
+    project.seedbug("combine", "../copy")
+    assert captured(project) == {"m1"}
+
+
+@pytest.mark.parametrize(("out", "cause"), [(".", "holds the project"), ("pkg", "is not empty")])
+def test_a_copy_never_lands_on_the_users_files(project, out, cause):
+    source = project.write("pkg/m.py", "def f():\n    return 1\n")
+    project.seedbug("seed")
+    assert cause in project.seedbug("instrument", "--out", out).stderr
+    assert source.read_text() == "def f():\n    return 1\n"
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="the server forks its workers")
+def test_a_flask_application_with_several_worker_processes(project):
+    project.write("web.py", APPLICATION)
+    project.seedbug("seed")
+    project.seedbug("instrument", "--out", "staging")
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with socket.create_server(("127.0.0.1", 0)) as listening:
+        number, port = listening.fileno(), listening.getsockname()[1]
+        command = [sys.executable, "-c", SERVER, str(number)]
+        with subprocess.Popen(
+            command, cwd="staging", pass_fds=[number], stderr=subprocess.DEVNULL
+        ) as server:
+            try:
+                answers = []
+                for amount in (1, 500, 2):
+                    with opener.open(f"http://127.0.0.1:{port}/fee/{amount}", timeout=60) as reply:
+                        answers.append(reply.read().decode().split())
+            finally:
+                server.kill()
+    assert [fee for fee, _ in answers] == ["5", "free", "5"]
+    assert len({pid for _, pid in answers}) == 3
+    project.seedbug("combine", "staging")
+    assert (project.result().tally.captured, project.result().tally.seeded) == (2, 3)
