@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from seedbug.campaign import notices, planning
 from seedbug.campaign.assessment import Assessor
@@ -20,6 +23,9 @@ from seedbug.seeding.following import follow
 from seedbug.seeding.plan import Plan
 from seedbug.seeding.planner import Planner
 from seedbug.seeding.units import Units
+
+if TYPE_CHECKING:
+    from seedbug.campaign.trials import TrialSummary
 
 
 def stored_result(project: Project, reveal: bool = False) -> Result:
@@ -83,7 +89,7 @@ def _merge(
         *notices.marker_notices(markers, revealed),
         *(() if only_baseline else assessor.notices(assessment)),
     )
-    return Result(
+    result = Result(
         project.root,
         depth,
         settings.r,
@@ -96,7 +102,31 @@ def _merge(
         evidence.candidates(faults),
         runs,
         warnings,
+        settings,
+        partial(_trial, project, len(faults)),
     )
+    return _discounted(result, project)
+
+
+def _discounted(result: Result, project: Project) -> Result:
+    """Without the paths that are marked as infeasible. Most runs have none, and load no more."""
+    if not (project.directory / "infeasible.json").exists():
+        return result
+    from seedbug.campaign import discounting, infeasible
+
+    marks = discounting.locate(infeasible.load_marks(project), result.files)
+    return replace(
+        result,
+        files=discounting.discount(result.files, marks, result.depth),
+        infeasible=marks,
+        warnings=(*result.warnings, *discounting.infeasible_notices(marks)),
+    )
+
+
+def _trial(project: Project, found: int) -> TrialSummary | None:
+    from seedbug.campaign.trials import trial_summary
+
+    return trial_summary(project, found)
 
 
 def _not_measured(code: Code, notes: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:

@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path as FilePath
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from seedbug.campaign.journals import Visit
 from seedbug.campaign.ledger import Fault
 from seedbug.campaign.runs import Run
+from seedbug.errors import SeedbugError
 from seedbug.estimate.paths import weighted_paths
 from seedbug.estimate.recapture import Estimate, Tally
 from seedbug.flow.model import Function, Path
+from seedbug.flow.source import decode, read_source
+from seedbug.settings import Settings
+
+if TYPE_CHECKING:
+    from seedbug.campaign.trials import TrialSummary
 
 Vector = tuple[int, ...]
 
@@ -32,7 +38,10 @@ class Notice(NamedTuple):
 class FunctionResult:
     """`total` is P_1, P_2, ... and `tested` is p_1, p_2, ..., a lower bound if `capped`.
 
-    `paths` has each distinct path that was taken, with the first visit to it.
+    `paths` has each distinct path that was taken, with the first visit to it; up to the length
+    `recorded`, none is left out. The vectors count no path that contains an `infeasible` one, and
+    unless `through` is None, only paths that have one of its links. `namesake` counts the earlier
+    functions of the same name in the file.
     """
 
     file: str
@@ -43,6 +52,10 @@ class FunctionResult:
     unit: str
     graph: Function = field(repr=False)
     paths: Mapping[Path, Visit] = field(repr=False)
+    recorded: int = field(repr=False)
+    namesake: int = field(repr=False)
+    infeasible: frozenset[Path] = field(default=frozenset(), repr=False)
+    through: frozenset[int] | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
@@ -55,6 +68,23 @@ class FileResult:
     functions: tuple[FunctionResult, ...] = field(repr=False)
     lines: tuple[int, ...] = field(repr=False)
     executed_lines: tuple[int, ...] = field(repr=False)
+
+
+class Infeasible(NamedTuple):
+    """A path that a user marked. Only in the state "marked" is it out of the totals.
+
+    The other states are taken (by a run), lapsed (its code changed) and unmeasured (its file is
+    not in the result). The last two have no `graph`, only the `words` from when it was marked.
+    """
+
+    id: str
+    file: str
+    name: str
+    state: str
+    reason: str | None
+    words: str
+    graph: Function | None
+    path: Path
 
 
 class Place(NamedTuple):
@@ -146,7 +176,8 @@ class Assessment:
 class Result:
     """Everything known about a project. `plan` is None where markers were drawn for one run.
 
-    `candidates` are failing tests that no fault in the ledger accounts for.
+    `candidates` are failing tests that no fault in the ledger accounts for. A result that is
+    limited to some files, or to the changes since the revision `diff`, keeps the `whole` one.
     """
 
     root: FilePath
@@ -161,6 +192,11 @@ class Result:
     candidates: tuple[str, ...]
     runs: tuple[Run, ...] = field(repr=False)
     warnings: tuple[Notice, ...]
+    settings: Settings = field(repr=False)
+    read_trial: Callable[[], TrialSummary | None] = field(repr=False, compare=False)
+    infeasible: tuple[Infeasible, ...] = field(default=(), repr=False)
+    diff: str | None = None
+    whole: Result | None = field(default=None, repr=False)
 
     @property
     def estimate(self) -> Estimate:
@@ -171,6 +207,11 @@ class Result:
     def tally(self) -> Tally:
         """Markers seeded and captured, and faults found."""
         return self.assessment.tally
+
+    @cached_property
+    def trial(self) -> TrialSummary | None:
+        """The latest trial. It is read on demand, as the end of a test run has no use for it."""
+        return self.read_trial()
 
     @cached_property
     def functions(self) -> tuple[FunctionResult, ...]:
@@ -186,6 +227,13 @@ class Result:
     def tested(self) -> Vector:
         """p_L over all files."""
         return add_vectors((file.tested for file in self.files), self.depth)
+
+    def source(self, file: FileResult) -> str:
+        """A file's text, as it is on disk now."""
+        try:
+            return decode(read_source(self.root / file.file))
+        except SeedbugError as error:
+            raise SeedbugError(f"{file.file}: {error}.") from None
 
     def coverage(
         self, part: FileResult | FunctionResult | None = None, length: int | None = None

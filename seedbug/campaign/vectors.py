@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 from seedbug.campaign.evidence import Evidence
 from seedbug.campaign.result import FileResult, FunctionResult, add_vectors
 from seedbug.estimate.paths import Connections, path_vector
@@ -14,6 +17,7 @@ def file_result(
 ) -> FileResult:
     """One file's figures."""
     functions = []
+    namesakes: dict[str, int] = {}
     lines: set[int] = set()
     executed: set[int] = set()
     for scope in module.scopes:
@@ -29,10 +33,22 @@ def file_result(
         tested = [0] * depth
         for path in paths:
             tested[len(path) - 1] += 1
-        capped = evidence.capped.get((file, scope.name, scope.fingerprint), depth) < depth
+        recorded = min(evidence.capped.get((file, scope.name, scope.fingerprint), depth), depth)
+        namesakes[scope.name] = namesake = namesakes.get(scope.name, -1) + 1
         total, unit = total_paths(scope, depth), units.of(file, scope)
         functions.append(
-            FunctionResult(file, scope.name, total, tuple(tested), capped, unit, scope, paths)
+            FunctionResult(
+                file,
+                scope.name,
+                total,
+                tuple(tested),
+                recorded < depth,
+                unit,
+                scope,
+                paths,
+                recorded,
+                namesake,
+            )
         )
     return FileResult(
         file,
@@ -41,6 +57,17 @@ def file_result(
         tuple(functions),
         tuple(sorted(lines)),
         tuple(sorted(executed)),
+    )
+
+
+def with_functions(file: FileResult, functions: Sequence[FunctionResult]) -> FileResult:
+    """The file with these functions, and their figures, in place of its own."""
+    depth = len(file.total)
+    return replace(
+        file,
+        total=add_vectors((function.total for function in functions), depth),
+        tested=add_vectors((function.tested for function in functions), depth),
+        functions=tuple(functions),
     )
 
 

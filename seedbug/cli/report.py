@@ -3,21 +3,31 @@
 from __future__ import annotations
 
 import sys
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from seedbug.cli.options import format_option, output_option
+from seedbug.cli.options import format_option
 from seedbug.errors import SeedbugError
 from seedbug.text import printable
+
+if TYPE_CHECKING:
+    from seedbug.campaign.project import Project
+    from seedbug.campaign.result import Result
 
 _PERCENT = click.FloatRange(0, 100)
 
 
 @click.command("report")
-@format_option("text", "json")
-@output_option
+@click.argument("paths", nargs=-1, metavar="[PATH]...")
+@format_option("text", "json", "html", "markdown", "lcov", "cobertura")
+@click.option(
+    "--output",
+    metavar="PATH",
+    help="A file or a directory. [default: standard output; for html, seedbug-report.html]",
+)
+@click.option("--missing", is_flag=True, help="List every missing path in the text report.")
+@click.option("--diff", metavar="REF", help="Count only the paths through lines changed since REF.")
 @click.option("--reveal", is_flag=True, help="Show where uncaptured markers are. This is noted.")
 @click.option("--r", type=float, help="The chance per link that a fault is noticed. [default: 0.8]")
 @click.option(
@@ -31,24 +41,59 @@ _PERCENT = click.FloatRange(0, 100)
     "--max-remaining", type=float, metavar="N", help="Exit with 3 if more faults may remain."
 )
 @click.option("--max-density", type=float, metavar="N", help="The same per thousand statements.")
-def command(form: str, output: Path | None, reveal: bool, **flags: Any) -> None:
-    """Report path coverage and the remaining faults."""
-    from seedbug.campaign.merging import stored_result
+def command(
+    paths: tuple[str, ...],
+    form: str,
+    output: str | None,
+    missing: bool,
+    diff: str | None,
+    reveal: bool,
+    **flags: Any,
+) -> None:
+    """Report path coverage and the remaining faults.
+
+    With PATH, coverage is of those files or directories only, and all their missing paths are
+    listed.
+    """
+    from seedbug.campaign.narrowing import only_changes, only_files
     from seedbug.campaign.project import open_project
-    from seedbug.report import formats, gates
+    from seedbug.report import formats, gates, text
 
     project = open_project(**flags)
-    if not project.directory.is_dir():
-        raise SeedbugError(
-            f"there is no data in {project.directory}. Run `pytest --seedbug` first."
-        )
-    result = stored_result(project, reveal)
+    result = recorded_result(project, reveal)
+    if paths:
+        result = only_files(result, [project.name(path) for path in paths])
+    if diff is not None:
+        result = only_changes(result, diff)
     failures = gates.failed_gates(result, project.settings)
-    if output:
-        formats.write(result, form, output)
+    if form == "text":
+        _deliver(text.render(result, missing=missing or bool(paths)), form, output, project)
     else:
-        click.echo(formats.render(result, form), nl=False)
+        _deliver(formats.render(result, form), form, output, project)
     for failure in failures:
         click.echo(f"FAILED: {printable(failure)}.", err=True)
     if failures:
         sys.exit(gates.FAILED)
+
+
+def recorded_result(project: Project, reveal: bool = False) -> Result:
+    """The project's result, for the commands that are of no use before a run."""
+    from seedbug.campaign.merging import stored_result
+
+    if not project.directory.is_dir():
+        raise SeedbugError(
+            f"there is no data in {project.directory}. Run `pytest --seedbug` first."
+        )
+    return stored_result(project, reveal)
+
+
+def _deliver(report: str, form: str, output: str | None, project: Project) -> None:
+    from seedbug.report import formats
+
+    if output == "-" or (not output and form != "html"):
+        click.echo(report, nl=False)
+        return
+    path = formats.destination(form, output) if output else project.root / formats.FILES[form]
+    formats.write(report, path)
+    if form == "html":
+        click.echo(printable(f"The html report is in {path}"), err=True)

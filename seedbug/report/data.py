@@ -1,13 +1,17 @@
-"""The JSON report. docs/formats.md describes it."""
+"""The JSON report. docs/report.schema.json describes it."""
 
 from __future__ import annotations
 
 import json
 import math
+from collections.abc import Iterable
 from typing import Any
 
-from seedbug.campaign.result import Assessment, FunctionResult, MarkerResult, Result
+from seedbug.campaign.comparison import Other, other_estimates
+from seedbug.campaign.missing import Ranking
+from seedbug.campaign.result import Assessment, FunctionResult, Infeasible, MarkerResult, Result
 from seedbug.estimate.recapture import Estimate
+from seedbug.report.words import Wording, mark_words, missing_words
 
 FORMAT = 1
 
@@ -58,6 +62,9 @@ def document(result: Result) -> dict[str, Any]:
             }
             for file in result.files
         ],
+        "missing": _missing(result),
+        "infeasible": infeasible_data(result.infeasible),
+        "diff": result.diff,
         "not_measured": not_measured_data(result.not_measured),
         "markers": {
             "seeded": assessment.tally.seeded,
@@ -74,8 +81,52 @@ def document(result: Result) -> dict[str, Any]:
             "candidates": result.candidates,
         },
         **_estimates(assessment),
+        "other_estimates": [_other(other) for other in other_estimates(result)],
+        "trial": _trial(result),
         "warnings": [str(notice) for notice in result.warnings],
     }
+
+
+def infeasible_data(marks: Iterable[Infeasible]) -> list[dict[str, Any]]:
+    """The paths that users have marked."""
+    names = ("id", "file", "name", "state", "reason")
+    return [{**{n: getattr(mark, n) for n in names}, "words": mark_words(mark)} for mark in marks]
+
+
+def _missing(result: Result) -> list[dict[str, Any]]:
+    wordings = {id(function): Wording(function.graph) for function in result.functions}
+    return [
+        {
+            "id": missing.id,
+            "file": missing.function.file,
+            "name": missing.function.name,
+            "line": missing.line,
+            "lines": [missing.function.graph.link_line(link) for link in missing.path],
+            "words": missing_words(missing, wordings[id(missing.function)]),
+            "gain": missing.gain,
+        }
+        for missing in Ranking(result).all()
+    ]
+
+
+def _other(other: Other) -> dict[str, Any]:
+    figures = {
+        "remaining": other.remaining,
+        "remaining_low": other.low,
+        "remaining_high": other.high,
+    }
+    return {
+        "method": other.method,
+        "kind": other.kind,
+        **{name: None if value is None else finite(value) for name, value in figures.items()},
+        "note": other.note,
+    }
+
+
+def _trial(result: Result) -> dict[str, Any] | None:
+    from seedbug.report.trial import summary_data
+
+    return summary_data(result.trial) if result.trial else None
 
 
 def _function(function: FunctionResult) -> dict[str, Any]:

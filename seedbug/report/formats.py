@@ -8,7 +8,22 @@ from pathlib import Path
 from seedbug.campaign.result import Result
 from seedbug.errors import SeedbugError
 
-MODULES = {"text": "text", "json": "data"}
+MODULES = {
+    "text": "text",
+    "json": "data",
+    "html": "html",
+    "markdown": "markdown",
+    "lcov": "lcov",
+    "cobertura": "cobertura",
+}
+FILES = {
+    "text": "seedbug-report.txt",
+    "json": "seedbug-report.json",
+    "html": "seedbug-report.html",
+    "markdown": "seedbug-report.md",
+    "lcov": "seedbug-report.lcov",
+    "cobertura": "seedbug-report.xml",
+}
 
 
 def render(result: Result, name: str) -> str:
@@ -19,7 +34,21 @@ def render(result: Result, name: str) -> str:
     return text
 
 
-def write(result: Result, name: str, path: Path) -> None:
-    """Write the report to a file."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(render(result, name), encoding="utf-8", errors="backslashreplace")
+def destination(name: str, path: str) -> Path:
+    """The file that a user's path stands for. It may name a directory to put the report in."""
+    target = Path(path).absolute()
+    bare = name == "html" and target.suffix.lower() not in (".html", ".htm") and not target.exists()
+    if bare or target.is_dir() or path.endswith(("/", "\\")):
+        return target / ("index.html" if name == "html" else FILES[name])
+    return target
+
+
+def write(text: str, path: Path) -> None:
+    """Write a report to a file."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text, encoding="utf-8", errors="backslashreplace")
+    except OSError as error:
+        raise SeedbugError(
+            f"{path} cannot be written: {error.strerror}. Choose another path for the report."
+        ) from None

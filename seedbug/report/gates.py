@@ -27,7 +27,7 @@ def _coverage(result: Result, settings: Settings) -> Iterator[str]:
     measure = f"coverage of {length}-link paths" if length else "weighted coverage C*"
     parts: list[tuple[FileResult | None, float | None]] = [(None, settings.fail_under)]
     parts += [(file, settings.fail_under_file) for file in result.files]
-    if not result.files and (settings.fail_under or settings.fail_under_file):
+    if not (result.whole or result).files and (settings.fail_under or settings.fail_under_file):
         yield "no source was measured, so the coverage limit cannot be met"
     for part, limit in parts:
         share = 100 * result.coverage(part, length)

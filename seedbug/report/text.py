@@ -3,28 +3,42 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
-from seedbug.campaign.result import Assessment, FileResult, Result
-from seedbug.report import verdict
-from seedbug.report.columns import count, table
+from seedbug.campaign.missing import Missing, Ranking
+from seedbug.campaign.result import Assessment, Infeasible, Result
+from seedbug.report import summary, verdict
+from seedbug.report.columns import table
+from seedbug.report.words import Wording, missing_words, title
 from seedbug.text import percent, plural, printable
 
 _LISTED = 10
+_LISTED_BRIEFLY = 5
 _WIDTH = 100
 
 
-def render(result: Result, brief: bool = False) -> str:
-    """`brief` is for the end of a test run, and leaves the finer tables to `seedbug report`."""
+def render(result: Result, brief: bool = False, missing: bool = False) -> str:
+    """`brief` is for the end of a test run, and leaves the finer tables to `seedbug report`.
+
+    `missing` lists every missing path, and not only those to test next.
+    """
     sections = [
-        _paths(result),
+        [*_paths(result), *wrapped(summary.scope(result))],
         [f"Not measured: {printable(f'{file}: {why}')}" for file, why in result.not_measured],
+        _all_missing(result) if missing else _next(result, _LISTED_BRIEFLY if brief else _LISTED),
         *_campaign(result, brief),
         _candidates(result),
         _revealed(result),
         wrapped(f"warning: {notice}" for notice in result.warnings),
     ]
     return "\n\n".join(text for lines in sections if (text := "\n".join(lines))) + "\n"
+
+
+def infeasible_lines(marks: Sequence[Infeasible]) -> list[str]:
+    """What `seedbug infeasible list` prints."""
+    if not marks:
+        return ["No path is marked as infeasible."]
+    return table(summary.INFEASIBLE, summary.infeasible_rows(marks), left=range(5))
 
 
 def wrapped(sentences: Iterable[str | None]) -> Iterator[str]:
@@ -39,29 +53,38 @@ def wrapped(sentences: Iterable[str | None]) -> Iterator[str]:
         )
 
 
-def shown_lengths(depth: int) -> list[int]:
-    """The few path lengths that a table has room for."""
-    return sorted({*(length for length in (1, 2, 4) if length < depth), depth})
-
-
 def _paths(result: Result) -> list[str]:
-    lengths = shown_lengths(result.depth)
-
-    def row(name: str, part: FileResult | None) -> list[str]:
-        figures = part or result
-        bound = ">=" if any(function.capped for function in figures.functions) else ""
-        cells = [f"{count(figures.tested[n - 1])}/{count(figures.total[n - 1])}" for n in lengths]
-        return [name, *cells, bound + percent(result.coverage(part))]
-
-    rows = [row(file.file, file) for file in result.files if file.total[0]]
+    rows = [summary.coverage_row(result, f.file, f) for f in result.files if f.total[0]]
     if not rows:
         return []
-    header = ["File", *(plural(length, "link") for length in lengths), "C*"]
-    return [
-        *table(header, rows, row("TOTAL", None)),
-        f"Path coverage: tested/total paths by length. C* weights all lengths up to {result.depth}"
-        f" (r = {result.r:g}).",
-    ]
+    total = summary.coverage_row(result, "TOTAL", None)
+    return [*table(summary.coverage_header(result), rows, total), summary.legend(result)]
+
+
+def _next(result: Result, count: int) -> list[str]:
+    best = Ranking(result).best(count) if any((result.whole or result).tested) else []
+    heading = "Test next, by the C* to gain and the unit's faults so far:"
+    more = "`seedbug report --missing` lists all. `seedbug infeasible add ID` rules one out."
+    return [heading, *map(_entry, best), more] if best else []
+
+
+def _all_missing(result: Result) -> Iterator[str]:
+    if result.tested == result.total:
+        yield "No path is missing."
+        return
+    yield "Missing paths (the C* to gain from each, and its id for `seedbug infeasible add`):"
+    ranking = Ranking(result)
+    for function in result.functions:
+        wording = Wording(function.graph)
+        for missing in sorted(ranking.within(function), key=lambda m: (len(m.path), m.line)):
+            yield _entry(missing, wording)
+
+
+def _entry(missing: Missing, wording: Wording | None = None) -> str:
+    """One line however long, so that it can be searched for."""
+    place = f"{missing.function.file}:{missing.line} {title(missing.function.name)}"
+    words = printable(f"{place}: {missing_words(missing, wording)}")
+    return f"{summary.gain(missing.gain):>8}  {missing.id}  {words}"
 
 
 def _campaign(result: Result, brief: bool) -> Iterator[Iterable[str]]:
@@ -73,6 +96,7 @@ def _campaign(result: Result, brief: bool) -> Iterator[Iterable[str]]:
             return
     yield wrapped(_sentences(assessment, brief))
     if not brief:
+        yield from _beside(result)
         yield _units(assessment)
         yield _rates(assessment)
 
@@ -87,15 +111,20 @@ def _sentences(assessment: Assessment, brief: bool) -> Iterator[str | None]:
     if brief:
         return
     yield verdict.density(assessment)
-    if check := assessment.cross_check:
-        yield (
-            f"Without markers, Chao's estimator gives {verdict.faults(check.remaining)} or more, "
-            f"95% interval {verdict.interval(check)}."
-        )
     yield verdict.effort(assessment.effort) if assessment.effort else None
     yield verdict.precision(tally, 0.5)
     if assessment.correlation is not None:
         yield f"Correlation between phases' past faults per unit: {assessment.correlation:.2f}."
+
+
+def _beside(result: Result) -> Iterator[Iterable[str]]:
+    from seedbug.report import beside, trial
+
+    if result.faults or result.trial:
+        rows = [row[:4] for row in beside.rows(result)]
+        yield [*table(beside.HEADER, rows, left=range(4)), beside.RANGES]
+    if result.trial:
+        yield wrapped(trial.summary_lines(result.trial))
 
 
 def _units(assessment: Assessment) -> list[str]:
@@ -143,9 +172,5 @@ def _candidates(result: Result) -> list[str]:
 
 
 def _revealed(result: Result) -> list[str]:
-    rows = [
-        [m.id, m.state, f"{m.place.file}:{m.place.line}", m.place.trigger]
-        for m in sorted(result.markers, key=lambda marker: marker.place or ())
-        if m.place and m.state in ("uncaptured", "retired")
-    ]
-    return table(["Marker", "State", "Place", "Fires"], rows, left=range(4)) if rows else []
+    rows = summary.revealed_rows(result)
+    return table(summary.REVEALED, rows, left=range(4)) if rows else []

@@ -1,0 +1,177 @@
+"""The shortest missing paths, and the order in which to test them.
+
+The ranking reads coverage and real faults only. It never looks at a marker.
+"""
+
+from __future__ import annotations
+
+from base64 import b32hexencode
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from operator import mul, sub
+from typing import NamedTuple
+
+from seedbug.campaign.pathspace import PathSpace, open_junctions, ways_out
+from seedbug.campaign.result import FunctionResult, Result
+from seedbug.flow.digest import short_hash
+from seedbug.flow.model import Path
+
+
+class Missing(NamedTuple):
+    """An untested path whose parts are all tested. It is empty if the function never ran.
+
+    `behind` are the untested links that it leads to. Every untested path belongs to the first
+    missing path that it meets, and `gain` is the share of C* that those paths hold.
+    """
+
+    function: FunctionResult
+    path: Path
+    behind: tuple[int, ...]
+    gain: float
+    priority: float
+
+    @property
+    def id(self) -> str:
+        """What `seedbug infeasible` calls it. Edits to other statements leave it as it is."""
+        function, graph = self.function, self.function.graph
+        words = [function.file, function.name, str(function.namesake)]
+        for link in map(graph.links.__getitem__, self.path):
+            index, outcome = (link.statement, "") if link.statement >= 0 else link.choices[-1]
+            digest = graph.statements[index].digest
+            twins = sum(other.digest == digest for other in graph.statements[:index])
+            words.append(f"{digest}:{twins}:{outcome}")
+        return b32hexencode(bytes.fromhex(short_hash(" ".join(words)))[:5]).decode().lower()
+
+    @property
+    def line(self) -> int:
+        """Where a test must go another way: the path's last decision, or else its last link."""
+        graph = self.function.graph
+        if not self.path:
+            return graph.line
+        choices = graph.links[self.path[-1]].choices
+        if choices and choices[-1][1] != "try":
+            return graph.statements[choices[-1][0]].line
+        return graph.link_line(self.path[-1])
+
+
+class Ranking:
+    """Priority is the gain times the unit's relative rate of faults."""
+
+    def __init__(self, result: Result) -> None:
+        self._functions = result.functions
+        weights = [result.r * (1 - result.r) ** index for index in range(result.depth)]
+        whole = sum(map(mul, result.total, weights)) or 1.0
+        self._weights = [weight / whole for weight in weights]
+        self._rates = fault_rates(result)
+
+    def within(self, function: FunctionResult) -> list[Missing]:
+        """One function's missing paths, best first."""
+        if function.tested == function.total:
+            return []
+        rate = self._rates.get(function.unit, 1.0)
+        if not function.paths:
+            gain = self._untested(function)
+            links = [k for k in range(len(function.graph.links)) if (k,) not in function.infeasible]
+            return [Missing(function, (), tuple(links), gain, gain * rate)]
+        gains, behind = _shares(function, self._weights)
+        found = [
+            Missing(function, path, behind.get(path, ()), gain, gain * rate)
+            for path, gain in gains.items()
+        ]
+        return sorted(found, key=_order)
+
+    def all(self) -> list[Missing]:
+        """Every missing path, best first."""
+        return sorted((m for f in self._functions for m in self.within(f)), key=_order)
+
+    def best(self, count: int) -> list[Missing]:
+        """The best of each function, for the best `count` functions.
+
+        A function is not looked into if all its untested paths together would not make the list.
+        """
+        limits = [
+            (self._untested(function) * self._rates.get(function.unit, 1.0), function)
+            for function in self._functions
+            if function.tested != function.total
+        ]
+        chosen: list[Missing] = []
+        for limit, function in sorted(limits, key=lambda pair: -pair[0]):
+            if len(chosen) == count and limit * (1 + 1e-9) < chosen[-1].priority:
+                break
+            chosen = sorted([*chosen, *self.within(function)[:1]], key=_order)[:count]
+        return chosen
+
+    def _untested(self, function: FunctionResult) -> float:
+        share: float = sum(map(mul, map(sub, function.total, function.tested), self._weights))
+        return share
+
+
+def fault_rates(result: Result) -> dict[str, float]:
+    """For each unit, (its faults + 1) / (the faults that its size would give it + 1).
+
+    Faults are those of the history and of the ledger. Without any, every rate is 1.
+    """
+    units = result.assessment.units
+    faults = [unit.past_faults + unit.tally.found for unit in units]
+    density = sum(faults) / max(sum(unit.statements for unit in units), 1)
+    return {
+        unit.name: (count + 1) / (density * unit.statements + 1)
+        for unit, count in zip(units, faults, strict=True)
+    }
+
+
+def _order(missing: Missing) -> tuple[float, int, str, int, Path]:
+    function, path = missing.function, missing.path
+    return -missing.priority, len(path), function.file, function.graph.line, path
+
+
+def _shares(
+    function: FunctionResult, weights: Sequence[float]
+) -> tuple[dict[Path, float], dict[Path, tuple[int, ...]]]:
+    """The weight of the untested paths that belong to each missing path, and the links behind."""
+    tested = function.paths
+    space = PathSpace(function.graph, len(weights), function.infeasible, function.through)
+    gates = _gates(function)
+    gains: dict[Path, float] = defaultdict(float)
+    for path in _departures(function):
+        counts = space.onward(path)[: len(weights) - len(path) + 1]
+        if any(counts):
+            shortest = path
+            while len(shortest) > 1 and shortest[1:] not in tested:
+                shortest = shortest[1:]
+            gains[gates.get(shortest, shortest)] += sum(map(mul, counts, weights[len(path) - 1 :]))
+    behind: dict[Path, list[int]] = defaultdict(list)
+    for (link,), gate in gates.items():
+        behind[gate].append(link)
+    return gains, {gate: tuple(sorted(links)) for gate, links in behind.items()}
+
+
+def _departures(function: FunctionResult) -> Iterator[Path]:
+    """The untested paths that are tested up to their last link."""
+    tested, successors = function.paths, function.graph.successors()
+    yield from ((link,) for link in range(len(successors)) if (link,) not in tested)
+    for path in tested:
+        if len(path) < function.recorded:
+            for link in successors[path[-1]]:
+                if (longer := (*path, link)) not in tested:
+                    yield longer
+
+
+def _gates(function: FunctionResult) -> dict[Path, Path]:
+    """For each link that only untested links lead to, the one that leads there from tested code."""
+    graph = function.graph
+    taken = [link for link in range(len(graph.links)) if (link,) in function.paths]
+    if len(taken) == len(graph.links):
+        return {}
+    leaving = ways_out(graph.links, graph.junctions)
+    reached = open_junctions(graph, taken)
+    gates: dict[Path, Path] = {}
+    for gate in sorted({link for at in reached for link in leaving[at]}.difference(taken)):
+        waiting = [] if (gate,) in function.infeasible else [gate]
+        while waiting:
+            if (at := graph.links[waiting.pop()].end) not in reached:
+                reached.add(at)
+                onward = [link for link in leaving[at] if (link,) not in function.infeasible]
+                gates.update(((link,), (gate,)) for link in onward)
+                waiting += onward
+    return gates

@@ -1,0 +1,74 @@
+"""`seedbug infeasible`."""
+
+from __future__ import annotations
+
+import click
+
+from seedbug.cli.options import format_option
+from seedbug.errors import SeedbugError
+from seedbug.text import plural, printable
+
+
+@click.group("infeasible")
+def command() -> None:
+    """Mark paths that no test can take, so that they leave the totals."""
+
+
+@command.command("add")
+@click.argument("ids", nargs=-1, required=True, metavar="ID...")
+@click.option("--reason", help="Why no test can take it.")
+def add(ids: tuple[str, ...], reason: str | None) -> None:
+    """Mark missing paths, by the ids that `seedbug report --missing` shows."""
+    from seedbug.campaign.infeasible import add_marks, new_mark
+    from seedbug.campaign.missing import Ranking
+    from seedbug.campaign.project import open_project
+    from seedbug.cli.report import recorded_result
+    from seedbug.report.words import Wording, title
+
+    project = open_project()
+    result = recorded_result(project)
+    missing = {path.id: path for path in Ranking(result).all()}
+    known = {mark.id for mark in result.infeasible if mark.state == "marked"}
+    marks, lines = [], []
+    for key in dict.fromkeys(ids):
+        if key in known:
+            lines.append(f"{key} is marked already.")
+            continue
+        if key not in missing:
+            raise SeedbugError(
+                f'no missing path has the id "{key}", so nothing was marked. A test may have taken '
+                "it, or its code has changed. See `seedbug report --missing`."
+            )
+        function, path = missing[key].function, missing[key].path
+        words = Wording(function.graph).path(path) if path else "the whole of it"
+        marks.append(new_mark(key, function.file, function.graph, path, words, reason))
+        lines.append(f"Marked {key} in {function.file}, {title(function.name)}: {words}.")
+    add_marks(project, marks)
+    click.echo("\n".join(map(printable, lines)))
+
+
+@command.command("list")
+@format_option("text", "json")
+def list_(form: str) -> None:
+    """List the marked paths, and whether each mark still holds."""
+    from seedbug.campaign.merging import stored_result
+    from seedbug.campaign.project import open_project
+    from seedbug.report import data, text
+
+    project = open_project()
+    marks = stored_result(project).infeasible if project.directory.is_dir() else ()
+    if form == "json":
+        click.echo(data.dumps({"infeasible": data.infeasible_data(marks)}), nl=False)
+    else:
+        click.echo("\n".join(text.infeasible_lines(marks)))
+
+
+@command.command("remove")
+@click.argument("ids", nargs=-1, required=True, metavar="ID...")
+def remove(ids: tuple[str, ...]) -> None:
+    """Count marked paths again."""
+    from seedbug.campaign.infeasible import remove_marks
+    from seedbug.campaign.project import open_project
+
+    remove_marks(open_project(), ids)
+    click.echo(f"Removed {plural(len(set(ids)), 'mark')}.")

@@ -1,0 +1,72 @@
+"""The Cobertura report: lines and branches. A count is 1 for anything that ran."""
+
+from __future__ import annotations
+
+import math
+import posixpath
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from seedbug import __version__
+from seedbug.campaign.result import FileResult, Result
+from seedbug.report.branches import decisions
+from seedbug.text import printable
+
+
+class _Counts(NamedTuple):
+    lines_covered: int = 0
+    lines_valid: int = 0
+    branches_covered: int = 0
+    branches_valid: int = 0
+
+
+def render(result: Result) -> str:
+    """The one source is the project's root, and file names are relative to it."""
+    root = Element("coverage", version=f"seedbug {__version__}")
+    root.set("timestamp", str(round(1000 * max((run.started for run in result.runs), default=0))))
+    SubElement(SubElement(root, "sources"), "source").text = printable(str(result.root))
+    folders = defaultdict(list)
+    for file in result.files:
+        folders[posixpath.dirname(file.file)].append(file)
+    packages = SubElement(root, "packages")
+    counts = _rate(root, [_package(packages, *pair) for pair in sorted(folders.items())])
+    for name, count in counts._asdict().items():
+        root.set(name.replace("_", "-"), str(count))
+    indent(root, " ")
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode")}\n'
+
+
+def _package(parent: Element, folder: str, files: list[FileResult]) -> _Counts:
+    package = SubElement(parent, "package", name=printable(folder.replace("/", ".") or "."))
+    classes = SubElement(package, "classes")
+    return _rate(package, [_class(classes, file) for file in files])
+
+
+def _class(parent: Element, file: FileResult) -> _Counts:
+    name = printable(file.file)
+    element = SubElement(parent, "class", name=posixpath.basename(name), filename=name)
+    SubElement(element, "methods")
+    lines, executed = SubElement(element, "lines"), set(file.executed_lines)
+    ways: dict[int, list[bool]] = defaultdict(list)
+    for decision in decisions(file):
+        ways[decision.line] += decision.taken
+    return _rate(element, [_line(lines, at, at in executed, ways[at]) for at in file.lines])
+
+
+def _line(parent: Element, number: int, ran: bool, ways: list[bool]) -> _Counts:
+    line = SubElement(parent, "line", number=str(number), hits=str(int(ran)))
+    if ways:
+        line.set("branch", "true")
+        line.set("condition-coverage", f"{100 * sum(ways) // len(ways)}% ({sum(ways)}/{len(ways)})")
+    return _Counts(ran, 1, sum(ways), len(ways))
+
+
+def _rate(element: Element, parts: Iterable[_Counts]) -> _Counts:
+    """Give an element the rates of its parts. They are rounded down, so that 1 means all."""
+    counts = _Counts(*map(sum, zip(*parts, strict=True)))
+    for name, (covered, valid) in (("line-rate", counts[:2]), ("branch-rate", counts[2:])):
+        element.set(name, f"{math.floor(10_000 * covered / valid) / 10_000 if valid else 1:g}")
+    element.set("complexity", "0")
+    return counts

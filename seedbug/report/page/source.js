@@ -1,0 +1,189 @@
+// A source page: the code with its flowgraphs, and the list of paths that light them up.
+
+const OUTCOMES = { enter: "into the loop", leave: "out of the loop", case: "matches", nomatch: "no match", except: "handled" };
+const byId = (id) => document.getElementById(id);
+const plural = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+
+class SourcePage {
+  constructor(name, data) {
+    this.name = name;
+    this.data = data;
+    this.address = `#${new URLSearchParams({ file: name })}`;
+    this.marked = [];
+    for (const f of data.functions) this.describe(f);
+    this.missing = data.functions.flatMap((f) => f.missing).sort((a, b) => a.line - b.line);
+    this.drawCode();
+    byId("paths").replaceChildren(...data.functions.map((f) => this.entry(f)));
+    this.choose(null);
+  }
+
+  describe(f) {
+    f.missing = f.missing.map(([path, words, id, gain, line]) => (
+      { f, path, words, id, line, state: "Missing", note: `${gain} of C*` }));
+    f.tested = f.tested.map(([path, words, test]) => (
+      { f, path, words, state: "Tested", note: this.data.tests[test] }));
+    f.infeasible = f.infeasible.map(([path, words, id, note]) => (
+      { f, path, words, id, note, state: "Infeasible" }));
+  }
+
+  drawCode() {
+    const text = this.data.text.replace(/\n$/, "");
+    const executed = new Set(this.data.executed);
+    this.graphs = new Graphs(this.data.functions, text.split("\n"));
+    this.rows = codeRows(text, this.address);
+    for (const line of this.data.lines) {
+      const row = this.rows[line - 1];
+      if (!row || executed.has(line)) continue;
+      row.classList.add("missed");
+      row.firstChild.ariaLabel = `${line}, never ran`;
+    }
+    const byLine = new Map();
+    for (const item of this.missing) byLine.set(item.line, [...(byLine.get(item.line) ?? []), item]);
+    for (const [line, items] of byLine) {
+      const words = items.length === 1 && !items[0].path.length ? items[0].words : plural(items.length, "missing path");
+      const onclick = () => this.choose(items[0], true);
+      this.rows[line - 1]?.append(element("button", { className: "note", tabIndex: -1, onclick }, words));
+    }
+    const sheet = element("div", { className: "sheet" }, ...inBlocks(this.rows), this.graphs.draw(executed));
+    sheet.style.setProperty("--gutter", `${this.graphs.width}px`);
+    byId("code").replaceChildren(sheet);
+    byId("code").scrollTo(0, 0);
+  }
+
+  // A function's lists are built when it is first opened.
+  entry(f) {
+    const count = f.missing.length ? `${f.missing.length.toLocaleString("en")} missing, ` : "";
+    const summary = element("summary", {}, element("small", {}, count + f.coverage), element("code", {}, f.name));
+    f.entry = element("details", { ontoggle: () => this.fill(f) }, summary);
+    summary.onclick = () => f.entry.open || this.scrollTo(f.line, f.line + 25);
+    return f.entry;
+  }
+
+  fill(f) {
+    if (f.filled) return;
+    f.filled = true;
+    for (const items of [f.missing, f.infeasible]) {
+      if (items.length) f.entry.append(element("h3", {}, items[0].state), this.list(items));
+    }
+    if (!f.tested.length) return;
+    const summary = element("summary", {}, `Tested (${(f.tested.length + f.unlisted).toLocaleString("en")})`);
+    const tested = element("details", { open: !f.missing.length }, summary, this.list(f.tested));
+    if (f.unlisted) tested.append(element("p", {}, `${plural(f.unlisted, "longer path")} not listed.`));
+    f.entry.append(tested);
+  }
+
+  list(items) {
+    const list = element("ul", {});
+    for (const item of items) {
+      const onclick = () => this.choose(item === this.chosen ? null : item);
+      const note = item.id ? `${item.note} · ${item.id}` : item.note;
+      item.button = element("button", { ariaPressed: "false", onclick }, item.words, element("small", {}, note));
+      list.append(element("li", {}, item.button));
+    }
+    return list;
+  }
+
+  open(f) {
+    f.entry.open = true;
+    this.fill(f);
+  }
+
+  choose(item, focus) {
+    this.chosen?.button.setAttribute("aria-pressed", "false");
+    this.clear();
+    this.chosen = item;
+    byId("chosen").replaceChildren(...this.caption(item));
+    if (!item) return;
+    this.open(item.f);
+    item.button.setAttribute("aria-pressed", "true");
+    if (focus) item.button.focus();
+    this.light(item);
+    if (item.state === "Missing") history.replaceState(null, "", `${this.address}&path=${item.id}`);
+  }
+
+  caption(item) {
+    const line = (properties, ...parts) => element("p", properties, ...parts);
+    if (!item) {
+      const { lines, executed, coverage } = this.data;
+      return [
+        line({}, element("b", {}, `${coverage} path coverage C*`)),
+        line({}, `${executed.length} of ${plural(lines.length, "line")} ran. ${plural(this.missing.length, "missing path")}.`),
+        line({ className: "soft" }, "Choose a path to light it up."),
+      ];
+    }
+    const command = (verb) => element("code", { className: "command" }, `seedbug infeasible ${verb} ${item.id}`);
+    const remark = {
+      Missing: () => ["If no test can take it: ", command("add")],
+      Infeasible: () => ["To count it again: ", command("remove")],
+      Tested: () => ["First taken by ", element("code", {}, item.note)],
+    }[item.state]();
+    return [
+      line({}, element("b", {}, `${item.state} `), element("code", {}, item.f.name)),
+      line({}, item.words),
+      line({ className: "soft small" }, ...remark),
+    ];
+  }
+
+  // Steps are numbered, so that neither the path nor its order depends on colour.
+  light({ f, path }) {
+    const steps = new Map();
+    let number = 0;
+    for (const [route, outcomes] of path.map((link) => f.links[link])) {
+      route.forEach((index, at) => {
+        const [line] = f.statements[index];
+        const outcome = outcomes[at] === "try" ? "" : OUTCOMES[outcomes[at]] ?? outcomes[at];
+        steps.set(line, [...(steps.get(line) ?? []), `${++number} ${outcome}`.trim()]);
+      });
+    }
+    if (!path.length) steps.set(f.line, ["never runs"]);
+    for (const [line, labels] of steps) {
+      this.mark(line, "lit")?.append(element("span", { className: "step" }, labels.join(" · ")));
+    }
+    this.graphs.light(f, path.length ? path : f.links.map((_, link) => link));
+    this.scrollTo(Math.min(...steps.keys()), path.length ? Math.max(...steps.keys()) : f.line + 10);
+  }
+
+  mark(line, name) {
+    const row = this.rows[line - 1];
+    row?.classList.add(name);
+    if (row) this.marked.push(row);
+    return row;
+  }
+
+  clear() {
+    for (const row of this.marked.splice(0)) {
+      row.classList.remove("lit", "here");
+      row.querySelector(".step")?.remove();
+    }
+    this.graphs.light(null, []);
+  }
+
+  scrollTo(first, last) {
+    const code = byId("code");
+    const [top, bottom] = [(first - 1) * ROW, last * ROW];
+    if (top >= code.scrollTop && bottom <= code.scrollTop + code.clientHeight) return;
+    code.scrollTop = top - Math.max((code.clientHeight - bottom + top) / 3, ROW);
+  }
+
+  step(by) {
+    const at = this.missing.indexOf(this.chosen);
+    const next = this.missing.at(at < 0 ? Math.min(by, 0) : (at + by) % this.missing.length);
+    if (next) this.choose(next, true);
+  }
+
+  go(place) {
+    const item = this.missing.find(({ id }) => id === place.get("path"));
+    const line = Number(place.get("line"));
+    this.choose(item ?? null, true);
+    if (item) return;
+    byId("code").focus();
+    if (!this.mark(line, "here")) return;
+    this.scrollTo(line, line);
+    const holds = (f) => f.line === line || f.statements.some(([first, last]) => first <= line && line <= last);
+    const f = this.data.functions.findLast(holds);
+    if (f) {
+      this.open(f);
+      f.entry.scrollIntoView({ block: "nearest" });
+    }
+  }
+}
