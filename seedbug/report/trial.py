@@ -12,6 +12,8 @@ from seedbug.report.columns import table
 from seedbug.report.verdict import faults, interval
 from seedbug.text import percent, plural, printable
 
+# Which test failed first depends on timing, so it is left out and a trial's JSON repeats exactly.
+_KEYS = ("id", "file", "line", "unit", "kind", "diff", "verdict", "detail")
 _HARMLESS = (
     "Some edits are harmless, so that no test could catch them, and they make the share too low. "
     "Leave one out for good with `seedbug trial --dismiss ID`."
@@ -32,7 +34,7 @@ def summary_data(summary: TrialSummary) -> dict[str, Any]:
         **vars(summary),
         "estimate": summary.estimate and estimate_data(summary.estimate),
         "units": [dict(vars(unit)) for unit in summary.units],
-        "faults": [dict(vars(fault)) for fault in summary.faults],
+        "faults": [{name: getattr(fault, name) for name in _KEYS} for fault in summary.faults],
         "warnings": list(summary.warnings),
     }
 

@@ -1,0 +1,1 @@
+"""Live faults, run in isolation against the tests that reach them."""

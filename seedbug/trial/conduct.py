@@ -1,0 +1,117 @@
+"""Conducts a trial: plans it, surveys the suite, and hands the faults to the lanes."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+
+from seedbug.campaign.project import Project
+from seedbug.campaign.trials import TrialRecord
+from seedbug.errors import SeedbugError
+from seedbug.progress import progress
+from seedbug.text import plural
+from seedbug.trial.bench import Bench, bench
+from seedbug.trial.judge import Judge, Ruling
+from seedbug.trial.lane import Lane
+from seedbug.trial.model import Fault
+from seedbug.trial.planning import Options, Plan, plan_trial
+from seedbug.trial.record import Recorder
+from seedbug.trial.suite import Suite
+from seedbug.trial.survey import Survey, survey
+
+
+def conduct(project: Project, options: Options, say: Callable[[str], None]) -> TrialRecord:
+    """Run this shard of the trial, and store it. `say` is told of each stage."""
+    plan = plan_trial(project, options)
+    recorder = Recorder(project, plan, options)
+    if recorder.judged:
+        say(f"Resuming: {len(recorder.judged):,} of {plural(len(plan.faults), 'fault')} are done.")
+    notes: list[str] = []
+    if recorder.waiting() and not recorder.is_precise():
+        say("Running the tests without a fault.")
+        with bench(project, plan, options) as ready:
+            suite = _surveyed(ready, plan)
+            waiting, tests = len(recorder.waiting()), plural(len(suite.order), "test")
+            say(
+                f"Running {plural(waiting, 'fault')} against {tests}, {len(ready.lanes)} at a time."
+            )
+            try:
+                _judge_all(ready, plan, suite, recorder)
+            finally:
+                recorder.save()
+            notes += _notes(suite)
+    recorder.finish(notes)
+    return recorder.record
+
+
+def _surveyed(ready: Bench, plan: Plan) -> Suite:
+    found = survey(ready.lanes, ready.pool, plan.faults, plan.sources)
+    ready.setup.memory, ready.setup.tolerated = found.memory, found.tolerated
+    imported = any(found.reaches[file].tests or found.reaches[file].early for file in plan.sources)
+    if (foreign := _foreign(found)) and not imported:
+        raise SeedbugError(
+            f"the tests import another copy of {foreign[0]}, so no fault would be live. Install "
+            "the project again, or with `pip install -e .`."
+        )
+    return Suite(found)
+
+
+def _judge_all(ready: Bench, plan: Plan, suite: Suite, recorder: Recorder) -> None:
+    """A test that proves unreliable takes its verdicts with it, and those faults run again."""
+    with progress("Faults", len(plan.faults)) as advance:
+        for _ in recorder.judged:
+            advance()
+        while waiting := recorder.waiting():
+            for fault, ruling in _rulings(ready, plan, suite, waiting, recorder.save_soon):
+                name = ruling.test and suite.survey.names.get(ruling.test, ruling.test)
+                recorder.add(fault, ruling._replace(test=name))
+                if len(suite.unreliable) > len(suite.survey.failing):
+                    recorder.withdraw({suite.survey.names.get(t, t) for t in set(suite.unreliable)})
+                advance()
+                if recorder.is_precise():
+                    return
+
+
+def _rulings(
+    ready: Bench, plan: Plan, suite: Suite, faults: Iterable[Fault], between: Callable[[], None]
+) -> Iterator[tuple[Fault, Ruling]]:
+    def judge(fault: Fault, lane: Lane) -> Ruling:
+        return Judge(fault, plan.sources, suite, lane, ready.setup).ruling()
+
+    waiting, idle = deque(faults), list(ready.lanes)
+    running: dict[Future[Ruling], tuple[Fault, Lane]] = {}
+    while waiting or running:
+        while waiting and idle:
+            work = waiting.popleft(), idle.pop()
+            running[ready.pool.submit(judge, *work)] = work
+        between()
+        for future in wait(running, 0.2, FIRST_COMPLETED).done:
+            fault, lane = running.pop(future)
+            idle.append(lane)
+            yield fault, future.result()
+
+
+def _foreign(found: Survey) -> list[str]:
+    return sorted(note.partition(" ")[2] for note in found.notes if note.startswith("foreign "))
+
+
+def _notes(suite: Suite) -> Iterator[str]:
+    found = suite.survey
+
+    def some(tests: set[str]) -> str:
+        return f"{plural(len(tests), 'test')}, such as {min(found.names.get(t, t) for t in tests)}"
+
+    if found.failing:
+        yield f"Failing without any fault, and so catching nothing: {some(found.failing)}."
+    if flaky := suite.unreliable - found.failing:
+        yield f"Failing on a re-run without any fault, and so catching nothing: {some(flaky)}."
+    if dependent := found.dependent - suite.unreliable:
+        yield f"Misses were checked against the whole suite, as order matters to {some(dependent)}."
+    if blind := found.blind - suite.unreliable:
+        yield f"Faults ran against the whole suite, as probes in the source upset {some(blind)}."
+    if "isolated " in found.notes:
+        yield (
+            "A test starts Python with -I or -E. If that child imports an installed copy of the "
+            "project, no fault is live in it."
+        )

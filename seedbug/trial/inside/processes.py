@@ -1,0 +1,104 @@
+"""Forks, and makes sure that what a fork started ends with it."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import select
+import signal
+import sys
+import traceback
+import warnings
+from collections.abc import Callable
+from os import _exit
+
+from .channel import Channel
+
+_SET_CHILD_SUBREAPER = 36
+
+
+def adopt_orphans() -> None:
+    """On Linux, become the parent of descendants that lose theirs, so that none gets away."""
+    if sys.platform == "linux":
+        with contextlib.suppress(ImportError, OSError, AttributeError):
+            import ctypes
+
+            ctypes.CDLL(None).prctl(_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+
+
+def in_fork(action: Callable[[], object], channel: Channel, last_word: str) -> None:
+    """Run `action` in a process group of its own, end the group, and then send `last_word`."""
+    watch, alive = os.pipe()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # The threads that it warns of are native thread pools.
+        child = os.fork()
+    if child == 0:
+        try:
+            os.close(watch)
+            os.setpgid(0, 0)
+            channel.send("forked", pid=os.getpid())
+            action()
+            _exit(0)
+        except BaseException:
+            traceback.print_exc()
+        finally:
+            _exit(70)
+    os.close(alive)
+    _wait(child, watch)
+    os.close(watch)
+    end_group(child)
+    status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    end_children()
+    channel.send(last_word, status=status)
+
+
+def has_children() -> bool:
+    """Whether this process has started one that it has not yet waited for."""
+    try:
+        os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+    except ChildProcessError:
+        return False
+    return True
+
+
+def descendants(pid: int) -> list[int]:
+    """The processes below one, where the system lists them."""
+    found: list[int] = []
+    with contextlib.suppress(OSError):
+        for thread in os.listdir(f"/proc/{pid}/task"):
+            with open(f"/proc/{pid}/task/{thread}/children", "rb") as file:
+                found += map(int, file.read().split())
+    return found + [below for child in found for below in descendants(child)]
+
+
+def end_group(leader: int) -> None:
+    """End a process that we started, with its group and its descendants."""
+    below = descendants(leader)
+    with contextlib.suppress(OSError):
+        os.killpg(leader, signal.SIGKILL)
+    for pid in below:
+        with contextlib.suppress(OSError):
+            os.kill(pid, signal.SIGKILL)
+
+
+def end_children() -> None:
+    """End everything below this process."""
+    while below := descendants(os.getpid()):
+        for pid in below:
+            with contextlib.suppress(OSError):
+                os.kill(pid, signal.SIGKILL)
+        try:
+            os.waitpid(-1, 0)
+        except ChildProcessError:
+            return
+
+
+def _wait(child: int, watch: int) -> None:
+    """Until the child has ended or our parent has. The child keeps its id until it is reaped."""
+    parent, closed = os.getppid(), False
+    while not os.waitid(os.P_PID, child, os.WEXITED | os.WNOHANG | os.WNOWAIT):
+        if os.getppid() != parent:
+            return
+        closed = closed or bool(select.select([watch], [], [], 0.05)[0])
+        if closed:
+            select.select([], [], [], 0.0005)

@@ -1,0 +1,97 @@
+"""A digest of what tests leave behind in memory, where later tests could meet it.
+
+It calls none of the user's code.
+"""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from collections.abc import Iterable
+from gc import get_referents
+from hashlib import sha256
+from types import FunctionType, ModuleType
+from typing import Any
+
+_MOST_OBJECTS = 300_000
+_PLAIN = frozenset({str, bytes, bytearray, int, float, complex, bool, type(None), range})
+_PRINTED = frozenset({"datetime", "decimal", "fractions", "pathlib", "re", "uuid", "array"})
+_OPENED = frozenset(
+    {"builtins", "collections", "functools", "types", "_thread", "weakref", "queue"}
+)
+_CLOSED = frozenset({"module", "code", "frame", "traceback", "generator", "coroutine"})
+_INCIDENTAL = frozenset(
+    {"__builtins__", "__warningregistry__", "__slotnames__", "__annotations__", "__doc__"}
+)
+_VOLATILE = ("PYTEST_CURRENT_TEST", "COLUMNS", "LINES")
+
+
+def digest(copy: str, lane: str, fixtures: Iterable[object]) -> str | None:
+    """Of the project's modules, shared fixtures and the process. None if there is too much."""
+    modules = {
+        name: module
+        for name, module in sorted(sys.modules.copy().items())
+        if issubclass(type(module), ModuleType)
+        and str(_names(module).get("__file__")).startswith(copy)
+    }
+    variables = sorted(item for item in os.environ.items() if item[0] not in _VOLATILE)
+    try:
+        words = [repr([variables, os.getcwd(), sys.path, sys.getrecursionlimit()])]
+        words.append(str(len(warnings.filters)))
+        waiting = [*fixtures, *(_lasting(_names(module)) for module in modules.values())]
+        if not _describe(waiting, set(modules), words):
+            return None
+    except Exception:  # Whatever cannot be described is not known to be clean.
+        return None
+    return sha256("\0".join(words).replace(lane, "").encode("utf-8", "replace")).hexdigest()
+
+
+def _describe(waiting: list[Any], own: set[str], words: list[str]) -> bool:
+    seen: dict[int, tuple[int, Any]] = {}
+    while waiting and len(words) < _MOST_OBJECTS:
+        item = waiting.pop()
+        kind = type(item)
+        if kind in _PLAIN or str(kind.__module__).partition(".")[0] in _PRINTED:
+            words.append(repr(item))
+        elif kind is not tuple and id(item) in seen:
+            words.append(f"@{seen[id(item)][0]}")
+        else:
+            if kind is not tuple:  # Whether equal tuples are one object is up to the compiler.
+                seen[id(item)] = len(seen), item
+            parts = _parts(item, kind, own)
+            words.append(f"{kind.__name__}/{len(parts)}")
+            waiting += parts
+    return not waiting
+
+
+def _parts(item: Any, kind: type, own: set[str]) -> list[Any]:
+    if issubclass(kind, type):
+        return [item.__name__, *([_lasting(vars(item))] if item.__module__ in own else [])]
+    if kind is FunctionType:
+        held = [item.__closure__, item.__defaults__, item.__kwdefaults__, item.__dict__]
+        return [item.__qualname__, *held]
+    if kind is dict:
+        return [*item, *item.values()]
+    if kind.__module__ in own:
+        return _of_instance(item, kind)
+    if kind.__module__ in _OPENED and kind.__name__ not in _CLOSED:
+        return get_referents(item)
+    return []
+
+
+def _of_instance(item: Any, kind: type) -> list[Any]:
+    if kind.__dictoffset__:
+        _names(item)  # Python makes the dictionary on demand, and its referents differ then.
+    values = [base.__repr__(item) for base in (str, int, float, bytes) if issubclass(kind, base)]
+    keys = list(dict.keys(item)) if issubclass(kind, dict) else []
+    return [*values, *keys, *get_referents(item)]
+
+
+def _names(item: Any) -> dict[str, Any]:
+    names: dict[str, Any] = object.__getattribute__(item, "__dict__")
+    return names
+
+
+def _lasting(names: Any) -> dict[str, Any]:
+    return {name: value for name, value in names.items() if name not in _INCIDENTAL}
