@@ -547,9 +547,12 @@ def _roles(table: Table, chosen: Mapping[str, str]) -> dict[str, str]:
         if role in found or (role in rivals and rivals & chosen.keys()):
             continue
         matches = [*map(table.find, names), *map(bare.get, names)]
-        free = (c for c in matches if c and c not in found.values() and any(table.text(c)))
-        if column := next(free, None):
+        if column := next((c for c in matches if c and c not in found.values()), None):
             found[role] = column
+    empty = {role for role, column in found.items() if not any(table.text(column))} - chosen.keys()
+    # An empty column of failures is ignored only beside a full one: alone, it must be an error.
+    for role in empty if rivals & (found.keys() - empty) else empty - rivals:
+        del found[role]
     if "date" in found and _has_ids(table):  # A tracker's "Errors" or "Found" holds no counts.
         for role in (rivals & found.keys()) - chosen.keys():
             if not _holds_numbers(table, found[role]):

@@ -163,6 +163,7 @@ def test_every_assumption_is_reported(read, text, note):
         ("day,oopses / 1,5 / 2,3", "cannot tell which"),
         ("date,oopses / 2026-03-01,5 / 2026-03-02,3", "cannot tell which"),
         ("day,fault / 1,5 / 2,3", "cannot tell which"),
+        ("date,bugs / 2026-03-01, / 2026-03-02,", 'row 2: column "bugs" has no number'),
         ("T,FC", "no rows"),
     ],
 )
