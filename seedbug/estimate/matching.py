@@ -18,7 +18,7 @@ ENOUGH = 10
 """The fewest markers on which a ratio is taken."""
 
 _ENOUGH_CERTAIN = 30
-_LARGEST_CORRECTION = 2.0
+_CORRECTABLE = 0.5  # Past this excess the full correction would be more than twofold.
 
 
 class Outcome(NamedTuple):
@@ -55,14 +55,15 @@ def matched_estimate(
     clumping = _design_effect(markers, captured / (captured + missed))
     plain = remaining, low, high = _recapture(captured, missed, found, clumping)
     stratified = bool(found and detections and missed and times[1] >= ENOUGH)
-    easiness = _easiness(times, missed, detections) if stratified else 1.0
+    excess = 0.0
     if stratified:
         # What many tests see is never left, so recapture among what at most one test saw.
         once = found * detections.count(1) / len(detections)
-        remaining, low, high = _recapture(times[1], missed, once, clumping)
-        factor = min(easiness, _LARGEST_CORRECTION)
-        remaining, low, high = remaining * factor, low * min(factor, 1), high * max(factor, 1)
-        if easiness > factor and (unseen := chao(detections)).remaining:
+        excess, error = _excess(times, missed, detections)
+        remaining, low, high = _corrected(
+            *_recapture(times[1], missed, once, clumping), excess, error
+        )
+        if excess > _CORRECTABLE and (unseen := chao(detections)).remaining:
             high = max(high, unseen.remaining_high * found / len(detections))
         if not own:
             low, high = min(low, plain[1]), max(high, plain[2])
@@ -74,7 +75,7 @@ def matched_estimate(
         high = max(high, Tally(harder[0], max(harder[1], 1), found).estimate().remaining_high)
     low, high = math.floor(min(low, remaining)), math.ceil(max(high, remaining))
     estimate = Estimate(len(markers) + found + remaining, remaining, low, high)
-    return Matched(estimate, times[0] - missed, stratified, easiness > _LARGEST_CORRECTION)
+    return Matched(estimate, times[0] - missed, stratified, excess > _CORRECTABLE)
 
 
 def much_harder_kind(markers: Sequence[Outcome]) -> tuple[int, int] | None:
@@ -88,7 +89,8 @@ def much_harder_kind(markers: Sequence[Outcome]) -> tuple[int, int] | None:
     if len(certain) < ENOUGH:
         return None
     expected = able * sum(certain) / len(certain)
-    return (round(able), captured) if captured < expected - 2.58 * math.sqrt(expected) else None
+    lags = captured < min(expected / 2, expected - 2.58 * math.sqrt(expected))
+    return (round(able), captured) if lags else None
 
 
 def chao(detections: Sequence[int]) -> Estimate:
@@ -159,12 +161,33 @@ def _recapture(
     return found * missed / captured, low, high
 
 
-def _easiness(times: Counter[int], missed: float, detections: Sequence[int]) -> float:
-    """How many more faults than markers go unseen, for each one that a single test saw.
+def _excess(times: Counter[int], missed: float, detections: Sequence[int]) -> tuple[float, float]:
+    """x and its standard error: how much easier than faults even the rare markers are.
 
     If the number of tests able to see a thing is geometric, then f₁/f₀ − f₂/f₁ depends only on
-    how far testing has got. It is the same for markers and faults, which gives the faults' f₁/f₀.
+    how far testing has got, and is the same for markers and faults. So the faults' f₀/f₁ is the
+    markers' divided by 1 − x, where x is the difference in f₂/f₁ times the markers' f₀/f₁.
     """
-    markers = times[1] / missed
-    faults = markers - times[2] / (times[1] + 1) + detections.count(2) / (detections.count(1) + 1)
-    return markers / faults if faults > 0 else math.inf
+    pairs = [(times[2], times[1] + 1), (detections.count(2), detections.count(1) + 1)]
+    markers, faults = (twice / once for twice, once in pairs)
+    variance = sum((twice + 1) / once**2 * (1 + twice / once) for twice, once in pairs)
+    odds = missed / times[1]
+    return (markers - faults) * odds, math.sqrt(variance) * odds
+
+
+def _corrected(
+    remaining: float, low: float, high: float, excess: float, error: float
+) -> tuple[float, float, float]:
+    """Apply the excess x, and add its uncertainty to the interval's on a logarithmic scale.
+
+    Upwards the estimate takes 1/(1 − x) to first order, as the full form would magnify noise.
+    The upper bound takes the full form, up to fourfold.
+    """
+    full = 1 / (1 - min(excess, 0.75))
+    factor = 1 + min(excess, 1) if excess > 0 else full
+    margin = min(1.96 * error * min(factor, 1 / factor), 2)
+    if low > 0 and remaining > 0:
+        low = remaining / math.exp(math.hypot(math.log(remaining / low), margin))
+    if high > remaining > 0:
+        high = remaining * math.exp(math.hypot(math.log(high / remaining), margin))
+    return remaining * factor, low * min(factor, 1), high * max(full, 1)

@@ -80,7 +80,6 @@ class Chooser:
         return sorted(others, key=merit, reverse=True)
 
     def _spread(self, pool: Sequence[Candidate], count: int) -> list[Candidate]:
-        """By unit, and evenly through each: neighbours are captured together and tell less."""
         by_unit: dict[str, list[Candidate]] = defaultdict(list)
         for candidate in pool:
             by_unit[self._units.of(candidate.file, candidate.function)].append(candidate)
@@ -88,9 +87,25 @@ class Chooser:
         chosen = []
         for unit, quota in allocate(count, self._shares, room, self._rng).items():
             members = sorted(by_unit[unit], key=lambda item: (item.file, item.line))
-            edges = [len(members) * step // max(quota, 1) for step in range(quota + 1)]
-            chosen += [members[self._rng.randrange(*edges[i : i + 2])] for i in range(quota)]
+            after_baseline = members[0].reach is not None
+            chosen += (self._across_functions if after_baseline else self._evenly)(members, quota)
         return chosen
+
+    def _across_functions(self, members: Sequence[Candidate], count: int) -> list[Candidate]:
+        """One new test may capture all of an untested function's markers, which then tell little
+        more than one would. So a function's share grows with the root of its size only.
+        """
+        groups: dict[str, list[Candidate]] = defaultdict(list)
+        for member in members:
+            groups[f"{member.file} {member.function.line:09}"].append(member)
+        room = {name: len(group) for name, group in groups.items()}
+        quotas = allocate(count, {name: size**0.5 for name, size in room.items()}, room, self._rng)
+        return [pick for name in quotas for pick in self._evenly(groups[name], quotas[name])]
+
+    def _evenly(self, members: Sequence[Candidate], count: int) -> list[Candidate]:
+        """One from each of `count` equal stretches."""
+        edges = [len(members) * step // max(count, 1) for step in range(count + 1)]
+        return [members[self._rng.randrange(*edges[at : at + 2])] for at in range(count)]
 
     def _take(self, chosen: Sequence[Candidate]) -> None:
         taken = set(map(id, chosen))

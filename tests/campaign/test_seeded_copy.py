@@ -8,14 +8,13 @@ import urllib.request
 import pytest
 from shops import captured, open_shop
 
+LATIN = "# coding: latin-1\r\ndef f(é):\r\n\tif é: return 'é'; pass  # süß\r\n\treturn(é)"
+MARKED = '"""Doc."""\nfrom __future__ import annotations\ndef f(x):\n "Doc."\n return \\\n  x\n'
+JAPANESE = "# coding: shift_jis\nclass _P:\n  def g(s): return '表'\ndef f(x): return _P().g()\n"
 AWKWARD = {
-    "latin": "# coding: latin-1\r\ndef f(é):\r\n\tif é: return 'é'; pass  # süß\r\n\treturn(é)".encode(
-        "latin-1"
-    ),
-    "bom": '\ufeff"""Doc."""\nfrom __future__ import annotations\ndef f(x):\n    "Doc."\n    return \\\n  x\n'.encode(),
-    "sjis": "# coding: shift_jis\nclass _P:\n  def g(s): return '表'\ndef f(x): return _P().g()\n".encode(
-        "shift_jis"
-    ),
+    "latin": LATIN.encode("latin-1"),
+    "bom": MARKED.encode("utf-8-sig"),
+    "sjis": JAPANESE.encode("shift_jis"),
 }
 APPLICATION = """
 import os
