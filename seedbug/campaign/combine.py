@@ -6,12 +6,23 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from seedbug.campaign import ledger, planning, runs
+from seedbug.campaign import infeasible, ledger, planning, runs, trials
+from seedbug.campaign.discovery import COPY_SIGN
 from seedbug.campaign.documents import locked, read_document, replace_file, write_document
 from seedbug.campaign.project import Project
 from seedbug.errors import SeedbugError
 from seedbug.runtime.journal import INCOMPLETE, SUFFIX
 from seedbug.seeding.plan import Plan
+
+
+_CONTENTS = (
+    runs.FOLDER,
+    planning.FILE,
+    ledger.FILE,
+    trials.FOLDER,
+    trials.DISMISSED,
+    infeasible.FILE,
+)
 
 
 class Combined(NamedTuple):
@@ -22,7 +33,7 @@ class Combined(NamedTuple):
 
 
 def combine(project: Project, directories: Sequence[Path]) -> Combined:
-    """Everything is read and checked before anything is written. The sources stay as they are."""
+    """Plans, runs and ledgers are checked before anything is written. The sources stay as is."""
     others = [project._replace(directory=_data_directory(path)) for path in directories]
     plan = _common_plan([project, *others])
     incoming = [pair for other in others for pair in runs.stored_runs(other.directory).items()]
@@ -41,6 +52,9 @@ def combine(project: Project, directories: Sequence[Path]) -> Combined:
         with ledger.editing_ledger(project) as own:
             for other_ledger in ledgers:
                 own.merge(other_ledger)
+    for other in others:
+        trials.merge_trials(project, other)
+        infeasible.merge_infeasible(project, other)
     return Combined(len({run.id for _, run in incoming}), len(changed))
 
 
@@ -48,11 +62,10 @@ def _data_directory(path: Path) -> Path:
     if not path.is_dir():
         raise SeedbugError(f"{path}: there is no such directory.")
     for directory in (path / ".seedbug", path):
-        if directory.is_dir() and any(
-            entry.name in (runs.FOLDER, planning.FILE, ledger.FILE, "trials")
-            for entry in directory.iterdir()
-        ):
+        if any((directory / name).exists() for name in _CONTENTS):
             return directory
+    if (path / COPY_SIGN).exists():  # A seeded copy that has captured nothing yet.
+        return path / ".seedbug"
     raise SeedbugError(f"{path} holds no seedbug data. Name a .seedbug directory, or its parent.")
 
 
