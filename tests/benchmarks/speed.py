@@ -1,0 +1,221 @@
+"""What seedbug costs, as ratios to plain pytest and to its peers in the same run.
+
+    python tests/benchmarks/speed.py suites     time and memory on real suites
+    python tests/benchmarks/speed.py loop       the worst case, and memory on a long run
+    python tests/benchmarks/speed.py analysis   against libcst's parser, and how it scales
+
+It measures the environment that runs it, which needs seedbug, pytest-cov, slipcover and trio.
+docs/benchmarks.md has the results.
+"""
+
+import argparse
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import sysconfig
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+from packages import fetch
+
+SUITES = {
+    "sqlparse==0.6.0": "sqlparse",
+    "more-itertools==11.2.1": "more_itertools",
+    "Jinja2==3.1.6": "src/jinja2",
+}
+LOOP = """
+import sys
+def steps(limit):
+    total = 0
+    for n in range(limit):
+        if n % 3:
+            total += n
+        else:
+            total -= 1
+    return total
+steps(int(sys.argv[1]))
+"""
+LOOP_TEST = (
+    "import os, sys\ndef test():\n    sys.argv[1:] = [os.environ['TURNS']]\n    import loop\n"
+)
+PARSE = """
+import sys, pathlib, libcst
+for path in pathlib.Path(sys.argv[1]).rglob("*.py"):
+    libcst.parse_module(path.read_bytes())
+"""
+ANALYSE = "import sys, seedbug; seedbug.flowgraphs(sys.argv[1])"
+
+
+class Cost(NamedTuple):
+    seconds: float
+    processor: float
+    megabytes: float
+
+
+def cost(arguments, cwd, **variables):
+    """Of a whole process and its children. Memory is that of the largest."""
+    environment = {**os.environ, **variables}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
+    started = time.perf_counter()
+    with tempfile.TemporaryFile() as output:
+        command = [sys.executable, *map(str, arguments)]
+        child = subprocess.Popen(command, cwd=cwd, env=environment, stdout=output, stderr=output)
+        _, status, usage = os.wait4(child.pid, 0)
+        child.returncode = os.waitstatus_to_exitcode(status)
+        seconds = time.perf_counter() - started
+        if child.returncode:
+            output.seek(0)
+            print(f"  {' '.join(command[1:])} failed: {output.read()[-300:].decode()}")
+    return Cost(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+
+
+def compare(variants, rounds):
+    """Runs the variants in turn, and prints each one's median beside the first one's."""
+    costs = {name: [] for name in variants}
+    for _ in range(rounds):
+        for name, run in variants.items():
+            costs[name].append(run())
+    medians = {
+        name: Cost(*map(statistics.median, zip(*c, strict=True))) for name, c in costs.items()
+    }
+    base = next(iter(medians.values()))
+    for name, own in medians.items():
+        print(
+            f"  {name:26}{own.seconds:7.2f} s {own.seconds / base.seconds:6.2f}x   processor "
+            f"{own.processor / base.processor:5.2f}x   {own.megabytes:5.0f} MB",
+            flush=True,
+        )
+
+
+def suites(arguments):
+    for requirement, source in SUITES.items():
+        if not arguments.only or arguments.only in requirement.lower():
+            print(requirement)
+            suite(fetch(requirement, arguments.work), source, arguments)
+
+
+def suite(root, source, arguments):
+    def pytest(*options, runner=(), **variables):
+        command = [*runner, "-m", "pytest", "-q", "-p", "no:cacheprovider", "tests", *options]
+        return cost(command, root, PYTHONPATH=str((root / source).parent), **variables)
+
+    def cold():
+        shutil.rmtree(root / ".seedbug", ignore_errors=True)
+        return pytest("--seedbug")
+
+    def campaign():
+        shutil.rmtree(root / ".campaign" / "runs", ignore_errors=True)
+        return pytest("--seedbug", SEEDBUG_DIR=".campaign")
+
+    variants = {
+        "plain pytest": lambda: pytest("-p", "no:seedbug"),
+        "seedbug, cold cache": cold,
+        "seedbug, warm cache": lambda: pytest("--seedbug"),
+        "seedbug, in a campaign": campaign,
+        "slipcover --branch": lambda: pytest(
+            runner=["-m", "slipcover", "--branch", "--source", source]
+        ),
+        "pytest-cov --cov-branch": lambda: pytest(f"--cov={source}", "--cov-branch"),
+    }
+    shutil.rmtree(root / ".campaign", ignore_errors=True)
+    cost(["-m", "seedbug", "seed"], root, SEEDBUG_DIR=".campaign")
+    pytest("--collect-only", "--seedbug", SEEDBUG_DIR=".campaign")
+    pytest("--collect-only")  # Fills Python's and pytest's own caches.
+    compare(
+        {k: v for k, v in variants.items() if not arguments.skip or arguments.skip not in k},
+        arguments.rounds,
+    )
+
+
+def idle(root):
+    """The plugin's whole cost is its import and its options, far below the noise of a suite."""
+    print("installed and not asked for, on an empty suite")
+    variants = {
+        "plugin off": lambda: cost(["-m", "pytest", "-p", "no:seedbug", "test_nothing.py"], root),
+        "plugin on": lambda: cost(["-m", "pytest", "test_nothing.py"], root),
+    }
+    compare(variants, 41)
+
+
+def loop(arguments):
+    with tempfile.TemporaryDirectory() as scratch:
+        root = Path(scratch)
+        for name, text in {
+            "pyproject.toml": "",
+            "loop.py": LOOP,
+            "test_loop.py": LOOP_TEST,
+            "test_nothing.py": "def test():\n    pass\n",
+        }.items():
+            (root / name).write_text(text)
+
+        def pytest(*options, turns=30_000_000, runner=()):
+            command = [*runner, "-m", "pytest", "test_loop.py", *options]
+            return lambda: cost(command, root, TURNS=str(turns))
+
+        pytest("--seedbug", turns=1)()
+        print("a tight numeric loop")
+        variants = {
+            "plain pytest": pytest(),
+            "seedbug": pytest("--seedbug"),
+            "seedbug, a tenth as long": pytest("--seedbug", turns=3_000_000),
+            "slipcover --branch": pytest(runner=["-m", "slipcover", "--branch"]),
+            "pytest-cov --cov-branch": pytest("--cov=.", "--cov-branch"),
+        }
+        compare(variants, arguments.rounds)
+        idle(root)
+
+
+def analysis(arguments):
+    """The same 50,000 lines of the standard library, once and then ten times over."""
+    chosen, lines = [], 0
+    for path in sorted(Path(sysconfig.get_path("stdlib")).glob("*.py")):
+        if lines < 50_000:
+            chosen.append(path)
+            lines += len(path.read_bytes().splitlines())
+    for copies in (1, 10):
+        with tempfile.TemporaryDirectory() as scratch:
+            root = Path(scratch)
+            (root / "pyproject.toml").touch()
+            for copy in range(copies):
+                (root / f"code/{copy}").mkdir(parents=True)
+                for path in chosen:
+                    shutil.copy(path, root / f"code/{copy}")
+            print(f"{copies * lines:,} lines")
+            analyse_tree(
+                root, root / "code/0" / chosen[0].name, 1 if copies > 1 else arguments.rounds
+            )
+
+
+def analyse_tree(root, one_file, rounds):
+    def cold():
+        shutil.rmtree(root / ".seedbug", ignore_errors=True)
+        return cost(["-c", ANALYSE, "code"], root)
+
+    def edited():
+        with open(one_file, "a") as file:
+            file.write("edited = True\n")
+        return cost(["-c", ANALYSE, "code"], root)
+
+    parse = {"libcst.parse_module": lambda: cost(["-c", PARSE, "code"], root)}
+    compare({**parse, "seedbug, cold cache": cold, "seedbug, one file edited": edited}, rounds)
+
+
+def main():
+    parts = {"suites": suites, "loop": loop, "analysis": analysis}
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--only", help="one suite's name")
+    parser.add_argument("--skip", help="leave out the variants whose name has this in it")
+    parser.add_argument("--work", type=Path, default=Path(tempfile.gettempdir()) / "seedbug-speed")
+    arguments = parser.parse_args()
+    print(f"Python {sys.version.split()[0]}, {os.cpu_count()} cores")
+    parts[arguments.part](arguments)
+
+
+if __name__ == "__main__":
+    main()
