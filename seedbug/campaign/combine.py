@@ -14,7 +14,6 @@ from seedbug.errors import SeedbugError
 from seedbug.runtime.journal import INCOMPLETE, SUFFIX
 from seedbug.seeding.plan import Plan
 
-
 _CONTENTS = (
     runs.FOLDER,
     planning.FILE,
