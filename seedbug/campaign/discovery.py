@@ -55,15 +55,17 @@ def discover(
 
 def _walk(root: Path, top: Path, settings: Settings, tests: bool) -> Iterator[str]:
     data = os.path.abspath(root / settings.dir)
-    for directory, folders, files in os.walk(top):
+    followed: set[str] = set()
+    for directory, folders, files in os.walk(top, followlinks=True):
         prefix = project_name(root, directory)
         prefix = "" if prefix == "." else prefix + "/"
         folders[:] = [
             name
-            for name in folders
+            for name in sorted(folders)
             if (path := os.path.join(directory, name)) != data
             and not _is_foreign(path, name)
             and (tests or settings.include or not _is_aside(path, name, not prefix))
+            and (not os.path.islink(path) or _follow(path, followed))
         ]
         for name in files:
             if name.endswith(".py") and not name.startswith("."):
@@ -71,6 +73,15 @@ def _walk(root: Path, top: Path, settings: Settings, tests: bool) -> Iterator[st
                 if tests or not aside:
                     path = os.path.join(directory, name)
                     yield project_name(root, path) if os.path.islink(path) else prefix + name
+
+
+def _follow(link: str, followed: set[str]) -> bool:
+    """Only a link to a package is source, and only once. Others lead to data and build trees."""
+    target = os.path.realpath(link)
+    if target in followed or not os.path.exists(os.path.join(target, "__init__.py")):
+        return False
+    followed.add(target)
+    return not Path(os.path.realpath(os.path.dirname(link))).is_relative_to(target)
 
 
 def _is_foreign(path: str, name: str) -> bool:

@@ -3,20 +3,32 @@
 from __future__ import annotations
 
 import os
+from typing import Any, Protocol
 
-from seedbug.campaign.session import Session
 from seedbug.instrument.measuring import Measuring
+
+
+class Host(Protocol):
+    """A session, or a remote worker's share of one."""
+
+    manifest: dict[str, Any]
+
+    def environment(self) -> dict[str, str]:
+        """The variables that lead child processes to the manifest."""
+
+    def finish(self) -> None:
+        """Close the record."""
 
 
 class Inside:
     """Measuring starts as soon as this is made."""
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Host) -> None:
         self.session = session
-        self.measuring = Measuring(session.manifest)
         self._pid = os.getpid()
         self._stopped = False
         environment = session.environment()
+        self.measuring = Measuring(session.manifest)
         self._before = {name: os.environ.get(name) for name in environment}
         os.environ.update(environment)
         self.measuring.start()

@@ -11,6 +11,8 @@ from typing import NamedTuple
 from seedbug.campaign.documents import newer_format
 from seedbug.campaign.runs import Run
 from seedbug.runtime.journal import HEADER, INCOMPLETE, SUFFIX
+from seedbug.runtime.log import CAPTURE_REPEATS
+from seedbug.seeding.baseline import BASELINE_REPEATS
 
 Identity = tuple[str, str, str]
 """A function as it was when it ran: file, name and fingerprint."""
@@ -103,18 +105,38 @@ class Sightings:
 
     def order_children(self) -> None:
         """A child process knows its test's name only. Give it that test's place in the suite."""
-        for records in (*self.paths.values(), self.captures):
+        for records in (*self.paths.values(), *self.outcomes.values(), self.captures):
             for index, (item, visit) in enumerate(records):
                 if visit.order < 0 and visit.test:
                     order = self._orders.get(visit.test, max(self._orders.values(), default=0))
                     records[index] = (item, visit._replace(order=order))
+
+    def keep_earliest(self) -> None:
+        """Each process has its own allowance of repeats. Keep what one process would have."""
+        self.captures = _earliest(self.captures, CAPTURE_REPEATS)
+        if self.run.kind == "baseline":
+            for table in (self.paths, self.outcomes):
+                for identity, records in table.items():
+                    table[identity] = _earliest(records, BASELINE_REPEATS)
+
+
+def _earliest(records: list[tuple[str, Visit]], limit: int) -> list[tuple[str, Visit]]:
+    occasions: dict[str, set[str]] = defaultdict(set)
+    kept = []
+    for item, visit in sorted(records):
+        known = occasions[item]
+        if len(known) < limit and visit.occasion not in known:
+            known.add(visit.occasion)
+            kept.append((item, visit))
+    return kept
 
 
 def read_run(folder: Path, run: Run, unwritten: Mapping[str, bytes] | None = None) -> Sightings:
     """`unwritten` has, by journal name, what this process could not get onto the disk."""
     sightings = Sightings(run)
     unwritten = unwritten or {}
-    for path in sorted({*folder.glob(f"*{SUFFIX}"), *(folder / name for name in unwritten)}):
+    journals = sorted({*folder.glob(f"*{SUFFIX}"), *(folder / name for name in unwritten)})
+    for path in journals:
         try:
             data = path.read_bytes()
         except OSError:
@@ -127,6 +149,8 @@ def read_run(folder: Path, run: Run, unwritten: Mapping[str, bytes] | None = Non
     for path in folder.glob(f"*{INCOMPLETE}"):
         sightings.notes.add(("incomplete", path.name.removesuffix(INCOMPLETE)))
     sightings.order_children()
+    if len(journals) > 1:
+        sightings.keep_earliest()
     return sightings
 
 

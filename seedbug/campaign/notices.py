@@ -22,6 +22,11 @@ _MISSED = {
         "was not measured: {}. Install the project again, or with `pip install -e`."
     ),
     "child": "A child process could not be measured, as it ran with {}.",
+    "worker": "An xdist worker was not measured: {}.",
+    "worker-crash": (
+        "An xdist worker crashed: {}. All that it recorded counts, except for the last test of a "
+        "worker on another machine."
+    ),
     "torn": "A journal ends in a torn record, which was dropped: {}. The rest of it counts.",
     "damaged": "Damaged records were dropped from a journal: {}. The rest of it counts.",
     "incomplete": (

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import shutil
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -54,35 +56,43 @@ def current_runs(directory: Path, plan: str | None) -> dict[Path, Run]:
     return {path: run for path, run in runs.items() if run.plan == plan or path in baseline}
 
 
-def hold(folder: Path) -> int | None:
-    """Mark a run as live until the returned descriptor closes, as it does on any exit.
+@contextlib.contextmanager
+def in_use(folder: Path, alone: bool = False) -> Iterator[bool]:
+    """Keep a run from being dropped until the block ends, or the process does.
 
-    Returns None if the run is live in another process.
+    With `alone`, yields false if it is in use elsewhere. Where there are no locks, nothing is.
     """
-    descriptor = os.open(folder / ".live", os.O_RDWR | os.O_CREAT, 0o666)
+    try:
+        descriptor = os.open(folder / ".live", os.O_RDWR | os.O_CREAT, 0o666)
+    except OSError:
+        yield not alone
+        return
+    identity = os.fstat(descriptor)
+    try:
+        yield _lock(descriptor, alone)
+    finally:
+        with contextlib.suppress(OSError):  # The program may have closed it, and opened another.
+            if os.path.samestat(os.fstat(descriptor), identity):
+                os.close(descriptor)
+
+
+def _lock(descriptor: int, alone: bool) -> bool:
     try:
         import fcntl
 
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB if alone else fcntl.LOCK_SH)
     except BlockingIOError:
-        os.close(descriptor)
-        return None
+        return False
     except (ImportError, OSError):
         pass
-    return descriptor
+    return True
 
 
 def drop_single_runs(directory: Path) -> None:
     """Single runs are no part of a campaign: the next one replaces those that have ended."""
     for folder, run in stored_runs(directory).items():
-        if run.kind != "single":
-            continue
-        try:
-            if run.finished is None:
-                descriptor = hold(folder)
-                if descriptor is None:
-                    continue
-                os.close(descriptor)
-        except OSError:
-            continue
-        shutil.rmtree(folder, ignore_errors=True)
+        if run.kind == "single":
+            with in_use(folder, alone=True) as ended:
+                pass
+            if ended:
+                shutil.rmtree(folder, ignore_errors=True)

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import signal
 import sys
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import click
 
 from seedbug.cli.options import depth_option
 from seedbug.errors import SeedbugError
+
+if TYPE_CHECKING:
+    from seedbug.campaign.session import Session
 
 
 class _Run(click.Command):
@@ -47,27 +52,35 @@ def command(
 
     The program's output and exit status are its own. The report goes to standard error.
     """
-    from seedbug.campaign.merging import session_result
     from seedbug.campaign.program import run_program
     from seedbug.campaign.project import open_project
+    from seedbug.campaign.runs import in_use
     from seedbug.campaign.session import Session
-    from seedbug.report import text
 
     program, script = _program(ctx.meta["program"])
     project = open_project(source=source, depth=depth)
     extra = [project.name(script)] if script and not project.settings.source else []
     session = Session(project, baseline, extra)
-    status = run_program(session, program)
-    if not quiet:
-        try:
-            click.echo("\n" + text.render(session_result(session), brief=True), err=True, nl=False)
-        except (SeedbugError, OSError) as error:
-            click.echo(f"error: {error}", err=True)
+    with in_use(session.folder):
+        status = run_program(session, program)
+        if not quiet:
+            with contextlib.suppress(OSError):  # The program's status matters more.
+                click.echo(_report(session), err=True, nl=False)
     if status < 0:  # The program died of a signal, so do the same.
         if -status != signal.SIGKILL:
             signal.signal(-status, signal.SIG_DFL)
         os.kill(os.getpid(), -status)
     sys.exit(status)
+
+
+def _report(session: Session) -> str:
+    from seedbug.campaign.merging import session_result
+    from seedbug.report import text
+
+    try:
+        return "\n" + text.render(session_result(session), brief=True)
+    except (SeedbugError, OSError) as error:
+        return f"error: {error}\n"
 
 
 def _program(words: Sequence[str]) -> tuple[list[str], str | None]:

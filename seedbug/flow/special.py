@@ -6,6 +6,7 @@ import ast
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from seedbug.flow.digest import digest
 from seedbug.flow.outline import Step
 
 _BUILTINS = ("locals", "vars", "dir", "eval", "exec")
@@ -68,6 +69,13 @@ class Surroundings:
         if root in ("jax", "torch", "triton"):  # These trace the function or read its source.
             return words == ["compile"]
         return root in self._compilers or not _COMPILERS.isdisjoint(words)
+
+
+def looks_at_locals(node: ast.stmt) -> bool:
+    """Whether a statement's header uses `locals` or its like, under their usual names."""
+    names: set[str] = set()
+    digest(node, names)
+    return not _SEE_LOCALS.isdisjoint(names)
 
 
 def is_stub(body: Sequence[Step]) -> bool:

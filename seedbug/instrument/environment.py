@@ -12,8 +12,11 @@ def measured_environment(manifest: str) -> "dict[str, str]":
 
 
 def unmeasured_environment() -> "dict[str, str]":
-    """This process's environment, for children of seedbug's own."""
-    environment = {name: value for name, value in os.environ.items() if name != MANIFEST}
+    """This process's environment, for children of seedbug's own.
+
+    An empty manifest tells `seedbug.instrument.children` to leave the child alone.
+    """
+    environment = {**os.environ, MANIFEST: ""}
     environment.pop("PYTHONPATH", None)
     if path := _own_path():
         environment["PYTHONPATH"] = os.pathsep.join(path)

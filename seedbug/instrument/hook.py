@@ -7,12 +7,13 @@ on the stack while a module runs. This module follows the rules of `seedbug.runt
 """
 
 import _imp
+import _weakref
 import builtins
 import os
 import sys
 from _frozen_importlib_external import SourceFileLoader, SourceLoader
 
-from seedbug.instrument.cache import code_entry, read_bytes
+from seedbug.instrument.cache import checksum, code_entry, read_bytes
 from seedbug.runtime.journal import System
 from seedbug.runtime.log import Log
 
@@ -24,13 +25,20 @@ if TYPE_CHECKING:
 
 globals()["__builtins__"] = dict(vars(builtins))
 
+_IMPORTLIB = vars(sys.modules["_frozen_importlib_external"])
+
 
 class Hook:
-    """A descriptor: looking up `loader.get_code` decides whether that file is measured."""
+    """A descriptor: looking up `loader.get_code` decides whether that file is measured.
+
+    The actions in `before_import` also run right after each module in `awaited` has loaded.
+    """
 
     def __init__(self, run: "dict[str, Any]", log: Log) -> None:
         self.before_import: list[Callable[[], None]] = []
+        self.awaited: set[str] = set()
         self._run = run
+        self._watches: list[object] = []
         self._log = log
         self._served: set[str] = set()
         self._outer: Any = None
@@ -55,12 +63,13 @@ class Hook:
         path = getattr(loader, "path", None)
         if type(path) is not str:
             return plain
-        for action in self.before_import:
-            action()
-        file = self.project_file(path, loader.name)
+        self._announce()
+        name = getattr(loader, "name", None)
+        file = self.project_file(path, name)
         if file is None:
-            return plain
-        if _is_customised(loader):
+            return self._watching(plain) if name in self.awaited else plain
+        if self._is_customised(loader):
+            self._served.add(file)
             self._log.note("other-hook", file)
             return plain
         found = self.code(file, path)
@@ -68,9 +77,13 @@ class Hook:
             return plain
         code, warns = found
 
-        def get_code(name: str) -> "CodeType":
-            if warns:
-                plain(name)  # Python gives its warnings, exactly when it would have.
+        def get_code(fullname: "str | None") -> "CodeType":
+            if warns or fullname != name:
+                try:
+                    plain(fullname)  # Python gives its warnings and errors, as it would have.
+                except BaseException as error:
+                    drop_own_frame(error)
+                    raise
             return code
 
         return get_code
@@ -83,10 +96,14 @@ class Hook:
         try:
             status = System.stat(path)
             linked: str | None = self._run["inodes"].get((status.st_dev, status.st_ino))
+            if linked is not None:  # Unless the file is gone, and its number has been used again.
+                now = System.stat(self._home(linked))
+                return linked if now[1:3] == status[1:3] else None
             twin: str | None = self._run["modules"].get(module)
-            if linked is not None or twin is None:
-                return linked
-            if read_bytes(path) == read_bytes(f"{self._run['root']}{os.sep}{twin}"):
+            if twin is None:
+                return None
+            known = self._run.get("checksums", {}).get(twin)
+            if checksum(read_bytes(path)) == (known or checksum(read_bytes(self._home(twin)))):
                 return twin
         except (OSError, ValueError):
             return None
@@ -105,7 +122,7 @@ class Hook:
         self._served.add(file)
         found = code_entry(self._run, file, source, rewriter).load()
         if found is None:
-            found = self._compile(file, source, rewriter, rewrite)
+            found = self._compile(file, path, source, rewriter, rewrite)
         if type(found) is not tuple:
             self._log.note("not-measured", f"{file}\t{found}")
             return None
@@ -125,8 +142,32 @@ class Hook:
                     self._served.add(file)
                     self._log.note(topic, file)
 
-    def _compile(self, file: str, source: bytes, rewriter: str, rewrite: "Any") -> "Any":
+    def _home(self, file: str) -> str:
+        outside = file.startswith("/") or file[1:3] == ":/"
+        return file if outside else f"{self._run['root']}{os.sep}{file}"
+
+    def _announce(self, _: object = None) -> None:
+        for action in self.before_import:
+            action()
+
+    def _watching(self, plain: "Any") -> "Any":
+        """A module's code is freed when it has run. That tells of it, with no frame around it."""
+
+        def get_code(fullname: "str | None") -> "Any":
+            code = plain(fullname)
+            if code is not None:
+                self._watches.append(_weakref.ref(code, self._announce))
+            return code
+
+        return get_code
+
+    def _compile(self, file: str, path: str, source: bytes, rewriter: str, rewrite: "Any") -> "Any":
         """The session has compiled nearly everything, so this is for what changed since."""
+        if rewrite is None and "seedbug.instrument.compiler" not in sys.modules:
+            from seedbug.instrument import apart
+
+            if apart.is_possible():
+                return apart.compile_apart(self._run, file, path, source)
         try:
             from seedbug.instrument.compiler import instrumented
 
@@ -134,10 +175,17 @@ class Hook:
         except Exception as error:  # Whatever went wrong, the program runs as it would have.
             return f"it could not be instrumented: {type(error).__name__}: {error}"
 
+    def _is_customised(self, loader: "Any") -> bool:
+        """Whether another tool changes what this loader reads or compiles."""
+        if self._outer is not None and not isinstance(self._outer, Hook):
+            return True
+        return any(
+            getattr(getattr(loader, name), "__globals__", None) is not _IMPORTLIB
+            for name in ("source_to_code", "get_data")
+        )
 
-def _is_customised(loader: "Any") -> bool:
-    """Whether another tool changes what this loader reads or compiles."""
-    return any(
-        getattr(getattr(loader, name), "__func__", None) is not getattr(SourceFileLoader, name)
-        for name in ("source_to_code", "get_data")
-    )
+
+def drop_own_frame(error: BaseException) -> None:
+    """Take the catching frame out of a traceback. A bare `raise` does not put it back."""
+    trace = error.__traceback__
+    BaseException.with_traceback(error, trace and trace.tb_next)

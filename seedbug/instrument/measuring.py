@@ -23,7 +23,7 @@ class Measuring:
         self._recorder = Recorder(run)
         self.log = self._recorder.log
         self.hook = Hook(run, self.log)
-        self._adapters = Adapters(self.hook, self.log)
+        self._adapters = Adapters(self.hook, self.log, run.get("manifest", ""))
 
     def start(self) -> None:
         """Measure whatever is imported from now on."""
@@ -36,6 +36,7 @@ class Measuring:
 
     def settle(self) -> None:
         """Put on disk all that is known so far."""
+        self.log.catch_up()
         self.hook.note_unserved("bypassed")
         self.log.journal.flush()
 
@@ -57,7 +58,7 @@ def start_in_child(manifest: str) -> None:
     """Join the run that a parent process began, if it is still going."""
     try:
         run = marshal.loads(read_bytes(manifest))
-    except (OSError, EOFError, ValueError):
+    except (OSError, EOFError, ValueError, TypeError):
         return
     measuring = Measuring(run)
     measuring.start()

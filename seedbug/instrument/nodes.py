@@ -55,9 +55,18 @@ class Nodes:
         return self._call(self._item(self._item(self.load(STATE), -2), number), *values)
 
     def recorder_call(self, entry_point: str, *arguments: ast.expr) -> ast.stmt:
-        """`try: __seedbug__[entry_point](*arguments)`, `except NameError: pass`"""
+        """`__seedbug__[entry_point](*arguments)`, ignoring NameError and RecursionError."""
         call = self._call(self._item(self.load(TABLE), entry_point), *arguments)
-        return self._try(ast.Expr(call, **self.at), self.load("NameError"), ast.Pass(**self.at))
+        errors = self._sequence(ast.Tuple, self.load("NameError"), self.load("RecursionError"))
+        return self._try(ast.Expr(call, **self.at), errors, [ast.Pass(**self.at)])
+
+    def if_measured(self, statement: ast.stmt) -> ast.stmt:
+        """`try: __seedbug__`, `except: pass`, `else: statement`
+
+        A function can run when even `NameError` is gone, as a finaliser does at Python's exit.
+        """
+        look = ast.Expr(self.load(TABLE), **self.at)
+        return self._try(look, None, [ast.Pass(**self.at)], statement)
 
     def entry(self, key: str, spec: tuple[Any, ...], slots: int, observers: int) -> ast.stmt:
         """Take the function's starting state. In a process that is not measured, it is a list
@@ -65,15 +74,15 @@ class Nodes:
 
             try: s = __seedbug__[key]
             except:
-                try: s = __seedbug__["start"](spec)
-                except (NameError, RecursionError): s = []; s += [s] * slots
+                try: s = __seedbug__["start"]
+                except: s = []; s += [s] * slots
+                else: s = s(spec)
         """
         table = self.load(TABLE)
         known = self.assign(STATE, self._item(table, key))
-        start = self.assign(STATE, self._call(self._item(table, "start"), self.constant(spec)))
-        errors = self._sequence(ast.Tuple, self.load("NameError"), self.load("RecursionError"))
-        first_call = self._try(start, errors, *self._inert(slots, observers))
-        return self._try(known, None, first_call)
+        find = self.assign(STATE, self._item(table, "start"))
+        start = self.assign(STATE, self._call(self.load(STATE), self.constant(spec)))
+        return self._try(known, None, [self._try(find, None, self._inert(slots, observers), start)])
 
     def _inert(self, slots: int, observers: int) -> list[ast.stmt]:
         filling = self._repeat(self.load(STATE), slots)
@@ -108,6 +117,8 @@ class Nodes:
             self._sequence(ast.List, item), ast.Mult(), self.constant(times), **self.at
         )
 
-    def _try(self, body: ast.stmt, error: ast.expr | None, *otherwise: ast.stmt) -> ast.stmt:
-        handler = ast.ExceptHandler(error, None, list(otherwise), **self.at)
-        return ast.Try([body], [handler], [], [], **self.at)
+    def _try(
+        self, body: ast.stmt, error: ast.expr | None, handling: list[ast.stmt], *orelse: ast.stmt
+    ) -> ast.stmt:
+        handler = ast.ExceptHandler(error, None, handling, **self.at)
+        return ast.Try([body], [handler], list(orelse), [], **self.at)

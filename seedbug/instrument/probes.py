@@ -15,6 +15,7 @@ from seedbug.flow.builder import has_no_code
 from seedbug.flow.digest import function_key, short_hash
 from seedbug.flow.model import Function, Module, Probe
 from seedbug.flow.outline import first_line, is_docstring
+from seedbug.flow.special import looks_at_locals
 from seedbug.instrument.nodes import STATE, Nodes
 from seedbug.runtime.recorder import TABLE
 from seedbug.seeding.conditions import Site, sites, statement_nodes, watched_sites
@@ -22,6 +23,8 @@ from seedbug.seeding.conditions import Site, sites, statement_nodes, watched_sit
 Conditions = dict[str, list[tuple[Any, ...]]]
 """By function key: (label,) for a generated condition, (marker, statement, tree, names) for
 a written one."""
+
+_NOWHERE = Nodes(-1, -1)
 
 
 def add_probes(
@@ -31,11 +34,26 @@ def add_probes(
     nodes = statement_nodes(tree)
     before: dict[int, list[ast.stmt]] = defaultdict(list)
     scopes = [
-        _Scope(scope, file, nodes, conditions, watch_all) for scope in module.scopes if scope.lines
+        _Scope(scope, file, nodes, conditions, watch_all)
+        for scope in _allowing_for_excluded(module, nodes)
+        if scope.lines
     ]
     for scope in scopes:
         scope.plant(tree if scope.function.kind == "module" else None, before)
     _insert(tree, before)
+
+
+def _allowing_for_excluded(module: Module, nodes: dict[tuple[int, int], Any]) -> list[Function]:
+    """The scopes. An excluded statement is in no graph, but it runs, and may call `locals()`."""
+    scopes = list(module.scopes)
+    listed = {(item.line, item.column) for scope in scopes for item in scope.statements}
+    for line, column in nodes.keys() - listed:
+        node = nodes[line, column]
+        if not is_docstring(node) and looks_at_locals(node):
+            around = [at for at, scope in enumerate(scopes) if scope.line <= line <= scope.end_line]
+            for at in around[-1:]:
+                scopes[at] = scopes[at]._replace(sees_locals=True)
+    return scopes
 
 
 class _Scope:
@@ -54,7 +72,7 @@ class _Scope:
         wanted = conditions.get(key, [])
         self._written = [entry for entry in wanted if len(entry) > 1]
         self._sites = watched_sites(function, nodes) if watch_all else {}
-        for label in (entry[0] for entry in wanted if len(entry) == 1):
+        for label in (entry[0] for entry in wanted if len(entry) == 1 and not self._framed):
             index, name = label.split(".", 1)
             node = self._statement(int(index))
             self._sites.update((label, site) for site in sites(node) if site.name == name)
@@ -89,7 +107,7 @@ class _Scope:
             node = self._statement(index)
             make = _beside(node)
             values = [make.constant(marker), make.constant(tree), *map(make.load, names)]
-            before[id(node)].append(make.recorder_call("check", *values))
+            before[id(node)].append(self._call(make, "check", *values))
         # An operand's observer goes outside any other, so that its truth is still only tested.
         numbered = sorted(enumerate(self._sites.values()), key=lambda at: at[1].family == "operand")
         for number, site in numbered:
@@ -99,10 +117,14 @@ class _Scope:
         statement = self.function.statements[index]
         return self._nodes[statement.line, statement.column]
 
+    def _call(self, make: Nodes, entry_point: str, *arguments: ast.expr) -> ast.stmt:
+        call = make.recorder_call(entry_point, *arguments)
+        return make.if_measured(call) if self.function.kind == "function" else call
+
     def _entry(self, make: Nodes) -> list[ast.stmt]:
         if not self._framed:
             return [make.entry(self._key, self._spec, len(self.function.lines), len(self._sites))]
-        enter = make.recorder_call("enter", make.constant(self._spec))
+        enter = self._call(make, "enter", make.constant(self._spec))
         if self.function.kind == "class":
             # A class namespace can be any mapping, and must not be asked for this name.
             return [ast.Global([TABLE], **make.at), enter]
@@ -111,7 +133,7 @@ class _Scope:
     def _probe(self, probe: Probe, make: Nodes) -> ast.stmt:
         if self._framed:
             arguments = map(make.constant, (self._key, probe.action, probe.number))
-            return make.recorder_call("step", *arguments)
+            return self._call(make, "step", *arguments)
         if probe.action == "link":
             return make.link(probe.number)
         if probe.action == "mark":
@@ -148,34 +170,42 @@ def _observe(site: Site, number: int) -> None:
 
 
 def _insert(tree: ast.Module, before: dict[int, list[ast.stmt]]) -> None:
-    stack: list[Any] = [tree]
+    stack: list[tuple[Any, bool]] = [(tree, False)]
     while stack:
-        node = stack.pop()
+        node, in_function = stack.pop()
+        if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef):
+            in_function = not isinstance(node, ast.ClassDef)
+        inner = [*getattr(node, "handlers", ()), *getattr(node, "cases", ())]
         for field in ("body", "orelse", "finalbody"):
             if block := getattr(node, field, None):
-                stack += [item for item in block if hasattr(item, "body") or hasattr(item, "cases")]
-                setattr(node, field, _with_probes(block, before))
-        stack += getattr(node, "handlers", ())
-        stack += getattr(node, "cases", ())
+                inner += [item for item in block if hasattr(item, "body") or hasattr(item, "cases")]
+                setattr(node, field, _with_probes(block, before, in_function))
+        stack += [(item, in_function) for item in inner]
 
 
-def _with_probes(block: list[ast.stmt], before: dict[int, list[ast.stmt]]) -> list[ast.stmt]:
-    """`from __future__` must stay first, so its probes wait for the next statement."""
+def _with_probes(
+    block: list[ast.stmt], before: dict[int, list[ast.stmt]], in_function: bool
+) -> list[ast.stmt]:
+    """Probes wait for the next statement, if theirs must stay first or compiles to nothing.
+
+    They then take that one's line, or none, so tracers see no line that would not have run.
+    """
     result: list[ast.stmt] = []
     waiting: list[ast.stmt] = []
     for statement in block:
-        waiting += before.get(id(statement), ())
-        if not (isinstance(statement, ast.ImportFrom) and statement.module == "__future__"):
-            if waiting and statement is not block[-1] and has_no_code(statement, True):
-                _move(waiting, block[block.index(statement) + 1])
-            result += waiting
+        is_future = isinstance(statement, ast.ImportFrom) and statement.module == "__future__"
+        if is_future or has_no_code(statement, in_function):
+            waiting += before.get(id(statement), ())
+        else:
+            result += _moved(waiting, _beside(statement)) if waiting else ()
+            result += before.get(id(statement), ())
             waiting = []
         result.append(statement)
-    return result + waiting
+    return result + _moved(waiting, _NOWHERE)
 
 
-def _move(probes: list[ast.stmt], statement: ast.stmt) -> None:
-    """Give probes a later line, so that tracers see no line that would not have run."""
+def _moved(probes: list[ast.stmt], place: Nodes) -> list[ast.stmt]:
     for node in (node for probe in probes for node in ast.walk(probe)):
         if hasattr(node, "lineno"):
-            vars(node).update(_beside(statement).at)
+            vars(node).update(place.at)
+    return probes

@@ -16,10 +16,14 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from seedbug.runtime.log import Seen
+
 globals()["__builtins__"] = dict(vars(builtins))
 
 DEPTH_WHEN_CAPPED = 3
 """No marker's path is longer, so markers still fire in a function that has passed its cap."""
+
+_MOST_POSTPONED = 1000
 
 
 class Automaton:
@@ -35,8 +39,8 @@ class Automaton:
         self._depth: int = max(run["depth"], *self._lengths, 1)
         self._cap: int = run["max_paths"]
         self._repeats: int = run["repeats"]
-        self._paths: dict[object, tuple[int, str]] = {}
-        self._outcomes: dict[object, tuple[int, str]] = {}
+        self._paths: Seen = {}
+        self._outcomes: Seen = {}
         self._states: dict[tuple[int, ...], list[Any]] = {}
         self._blank: list[Any] = [None] * (slots + 2)
         self._blank[-2] = [self._observer(label, run["baseline"]) for label in labels]
@@ -57,7 +61,7 @@ class Automaton:
             if slot >= len(self._starts):
                 after: Any = True
                 again = self._record((slot,))
-                if not again:
+                if not again and not self._log.out_of_order:
                     self._blank[slot] = True
             else:
                 joined = window and self._ends[window[-1]] == self._starts[slot]
@@ -65,26 +69,20 @@ class Automaton:
                 again = self._record(path)
                 after = self._state(path[1:] if len(path) >= self._depth else path)
             state[slot] = after
-            if again:
-                self._log.on_next_test.append((state.__setitem__, (slot, None)))
+            self._log.rearm(again, state.__setitem__, slot, None)
             return after
         except (RecursionError, MemoryError):
-            # The program is at its limit. Lose this step rather than raise for it.
+            # The program is at its limit, so there is no room here for even one call.
+            self._log.postponed += [(self._miss, (window, slot))]
+            del self._log.postponed[_MOST_POSTPONED:]
             return self.start
 
     def _record(self, path: "tuple[int, ...]") -> bool:
         """Returns whether the next test should record the same path again."""
-        times = self._log.count(self._paths, path, self._repeats)
-        if times:
-            links = ",".join(map(str, path))
-            try:
-                self._log.write(f"P\t{self._key}\t{links}", self._declaration)
-            except BaseException:
-                self._paths.pop(path, None)
-                raise
-            if len(self._paths) > self._cap:
-                self._shorten()
-        again = self._paths.get(path, (0,))[0] < self._repeats
+        record = f"P\t{self._key}\t{','.join(map(str, path))}"
+        again = self._log.sight(self._paths, path, self._repeats, record, self._declaration)
+        if len(self._paths) > self._cap:
+            self._shorten()
         for length in self._lengths:
             again = self._capture(path[-length:]) or again
         return again
@@ -102,11 +100,10 @@ class Automaton:
     def _observer(self, label: str, baseline: bool) -> "Any":
         def saw(outcome: str) -> bool:
             event = f"{label}={outcome}"
-            again = False
-            if baseline:
-                if self._log.count(self._outcomes, event, self._repeats):
-                    self._log.write(f"C\t{self._key}\t{event}", self._declaration)
-                again = self._outcomes[event][0] < self._repeats
+            record = f"C\t{self._key}\t{event}"
+            again = baseline and self._log.sight(
+                self._outcomes, event, self._repeats, record, self._declaration
+            )
             return self._capture(event) or again
 
-        return observer(label.rpartition(".")[2], saw, self._log.on_next_test)
+        return observer(label.rpartition(".")[2], saw, self._log.rearm)

@@ -25,7 +25,20 @@ class System:
 
     open, read, write, close = os.open, os.read, os.write, os.close
     stat, fstat, mkdir, unlink, replace = os.stat, os.fstat, os.mkdir, os.unlink, os.replace
-    getpid, urandom, now = os.getpid, os.urandom, time.time
+    getpid, urandom, now, dup = os.getpid, os.urandom, time.time, os.dup
+
+
+def reraise_foreign(error: BaseException, namespace: "dict[str, object]") -> None:
+    """Raise `error` again unless it arose in the module whose globals are `namespace`.
+
+    The program's signal handlers run in whatever code is current, and raise TimeoutError and
+    the like. Such an error is the program's own, and must reach it.
+    """
+    last = error.__traceback__
+    while last and last.tb_next:
+        last = last.tb_next
+    if last and last.tb_frame.f_globals is not namespace:
+        raise error
 
 
 def escape(text: str) -> str:
@@ -83,7 +96,8 @@ class Journal:
             if not self._owns_descriptor():
                 self._open()
             return data[System.write(self._descriptor, data) :]
-        except OSError:
+        except OSError as error:
+            reraise_foreign(error, globals())
             return data
 
     def _owns_descriptor(self) -> bool:
@@ -92,12 +106,13 @@ class Journal:
             return False
         try:
             status = System.fstat(self._descriptor)
-        except OSError:
+        except OSError as error:
+            reraise_foreign(error, globals())
             return False
         return (status.st_dev, status.st_ino) == self._identity
 
     def _open(self) -> None:
-        descriptor = System.open(self.path, _APPEND, 0o666)
+        descriptor = _past_standard_streams(System.open(self.path, _APPEND, 0o666))
         try:
             status = System.fstat(descriptor)
             if status.st_size < len(HEADER):
@@ -121,3 +136,13 @@ class Journal:
         except OSError:
             return
         self._flagged = incomplete
+
+
+def _past_standard_streams(descriptor: int) -> int:
+    """A daemon closes 0, 1 and 2, and counts on getting those numbers for the next files."""
+    if descriptor > 2:
+        return descriptor
+    try:
+        return _past_standard_streams(System.dup(descriptor))
+    finally:
+        System.close(descriptor)

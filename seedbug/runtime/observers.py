@@ -44,7 +44,7 @@ def operand_outcome(value: object, other: object = None) -> str:
 OUTCOMES = {"value": value_outcome, "boundary": boundary_outcome, "operand": operand_outcome}
 
 
-def observer(family: str, saw: "Callable[[str], bool]", on_next_test: "list[Any]") -> "Any":
+def observer(family: str, saw: "Callable[[str], bool]", rearm: "Callable[..., None]") -> "Any":
     """Calls `saw` with each new outcome, and again in the next test if `saw` returns true."""
     classify = OUTCOMES[family]
     done: set[str] = set()
@@ -53,8 +53,7 @@ def observer(family: str, saw: "Callable[[str], bool]", on_next_test: "list[Any]
         try:
             outcome = classify(value, other)
             if outcome not in done:
-                if saw(outcome):
-                    on_next_test.append((done.discard, (outcome,)))
+                rearm(saw(outcome), done.discard, outcome)
                 done.add(outcome)
         except (RecursionError, MemoryError):
             pass

@@ -27,14 +27,14 @@ class Recorder:
 
     def __init__(self, run: "dict[str, Any]") -> None:
         self.run = run
-        self.log = Log(run["directory"])
+        self.log = Log(run["directory"], run.get("outer_test", ""))
         self._table: dict[str, Any] = {
             "start": self._start,
             "enter": self._enter,
             "step": self._step,
             "check": self._check,
         }
-        self._outer: object = None
+        self._outer: dict[str, Any] | None = None
         self._frames: dict[tuple[str, int], dict[int, list[Any]]] = {}
         self._settled: set[str] = set()
         self._frame = sys._getframe
@@ -56,8 +56,18 @@ class Recorder:
         self.log.journal.close()
 
     def _start(self, spec: "tuple[Any, ...]") -> "Any":
-        """A function's first call."""
-        return self._table.setdefault(spec[0], Automaton(spec, self.log, self.run).start)
+        """A function's first call. In a run within a run, it may belong to the outer one."""
+        try:
+            if self._outer is not None and spec[2] not in self.run["paths"].values():
+                return self._table.setdefault(spec[0], self._outer["start"](spec))
+            return self._table.setdefault(spec[0], Automaton(spec, self.log, self.run).start)
+        except RecursionError:  # No room on the stack, so this one call gets a state that is inert.
+            state: list[Any] = []
+            observers: list[object] = []
+            for _ in spec[8]:
+                observers += [_unobserved]
+            state += [state] * spec[7] + [observers, None]
+            return state
 
     def _enter(self, spec: "tuple[Any, ...]") -> None:
         """Begin a scope that must have no extra variable: its state is kept by frame address.
@@ -80,10 +90,13 @@ class Recorder:
         elif action == "save":
             states[number] = state
         else:
-            states[-1] = states[number]
+            states[-1] = states.get(number, state)
 
     def _check(self, marker: str, tree: "tuple[Any, ...]", *values: object) -> None:
         if marker not in self._settled and holds(tree, values):
-            if self.log.capture(marker):
-                self.log.on_next_test.append((self._settled.discard, (marker,)))
+            self.log.rearm(self.log.capture(marker), self._settled.discard, marker)
             self._settled.add(marker)
+
+
+def _unobserved(value: object, other: object = None) -> object:
+    return value

@@ -8,6 +8,8 @@ import _operator
 import builtins
 import sys
 
+from seedbug.runtime.journal import reraise_foreign
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
@@ -29,9 +31,10 @@ def holds(tree: "tuple[Any, ...]", values: "tuple[object, ...]") -> bool:
     """Whether the condition is true of the values of the names that it uses."""
     try:
         return _truth(_evaluate(tree, values))
-    except (_UnknowableError, ArithmeticError, LookupError, AttributeError, ValueError):
+    except (RecursionError, MemoryError):
         return False
-    except (RuntimeError, MemoryError):  # Also a collection that another thread is changing.
+    except Exception as error:  # A missing key, a collection that another thread is changing...
+        reraise_foreign(error, globals())
         return False
 
 
@@ -66,6 +69,7 @@ def _binary(operation: str, left: "Any", right: "Any") -> "Any":
         return any(_equal(left, item) for item in _require(right, *_COLLECTIONS))
     if operation == "item":
         if type(left) is dict:
+            _require(right, type(None), *_NUMBERS, *_TEXTS)
             return {key: value for key, value in left.items() if _equal(right, key)}[right]
         return _require(left, list, tuple, *_TEXTS)[_require(right, int)]
     if operation == "eq":

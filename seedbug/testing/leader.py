@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
+from contextlib import AbstractContextManager, ExitStack
 from typing import Any
 
 import pytest
@@ -10,6 +11,7 @@ import pytest
 from seedbug.campaign.inside import Inside
 from seedbug.campaign.merging import session_result
 from seedbug.campaign.project import Project, open_project
+from seedbug.campaign.runs import in_use
 from seedbug.campaign.session import Session
 from seedbug.errors import SeedbugError
 from seedbug.report import gates
@@ -20,22 +22,23 @@ from seedbug.text import printable
 
 
 class Leader:
-    """A pytest plugin."""
+    """A pytest plugin. `apart` keeps the report's imports apart from the project's modules."""
 
-    def __init__(self, config: pytest.Config) -> None:
+    def __init__(
+        self, config: pytest.Config, apart: Callable[[], AbstractContextManager[None]]
+    ) -> None:
+        self._apart = apart
         options = config.known_args_namespace
         self._reports = [parse_request(entry) for entry in options.seedbug_report or ["text"]]
         self._session = Session(_project(config), options.seedbug_baseline)
         self._lines: list[str] = []
         self._failures: list[str] = []
+        held = ExitStack()
+        held.enter_context(in_use(self._session.folder))
+        config.add_cleanup(held.close)
         self._inside = Inside(self._session)
         config.add_cleanup(self._inside.stop)
         config.pluginmanager.register(Tracker(config, self._inside.measuring))
-
-    @pytest.hookimpl(optionalhook=True)
-    def pytest_testnodedown(self, node: Any, error: object) -> None:
-        if error:
-            self._session.note(f"worker {node.gateway.id} crashed; all before that counts")
 
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_sessionfinish(self, session: pytest.Session) -> Generator[None, None, None]:
@@ -45,7 +48,8 @@ class Leader:
         finally:
             self._inside.stop()
             if self._inside.is_home and not session.config.option.collectonly:
-                self._conclude(session)
+                with self._apart():
+                    self._conclude(session)
 
     def pytest_terminal_summary(self, terminalreporter: Any) -> None:
         if self._lines or self._failures:

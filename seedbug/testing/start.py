@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import pytest
 
@@ -12,18 +16,60 @@ from seedbug.testing.tracking import Tracker
 
 
 def start(config: pytest.Config, asked: bool) -> None:
-    """Lead a run, or join the one that a parent process is leading."""
+    """Lead a run, or join the one that another process is leading."""
     options = config.known_args_namespace
     if getattr(options, "help", False) or getattr(options, "version", False):
         return
-    inherited = current()
-    if inherited and (not asked or "PYTEST_XDIST_WORKER" in os.environ):
+    remote, inherited = sys.modules.get("seedbug.testing.remote"), current()
+    if remote and remote.invitations:
+        config.pluginmanager.register(remote.Relay(config))
+    elif inherited and inherited.log.test:
+        # pytest within a test, as with pytester. Unless it asks, all of it is that test's work.
+        if asked:
+            _lead(config)
+    elif inherited and (not asked or _is_worker(inherited.run)):
         config.pluginmanager.register(Tracker(config, inherited))
-        return
-    if asked:
-        from seedbug.testing.leader import Leader
+    elif asked:
+        _lead(config)
 
-        try:
-            config.pluginmanager.register(Leader(config))
-        except (SeedbugError, OSError) as error:
-            raise pytest.UsageError(f"seedbug: {error}") from None
+
+def _is_worker(run: dict[str, Any]) -> bool:
+    """Whether xdist started this process after the run began."""
+    return os.environ.get("PYTEST_XDIST_TESTRUNUID") not in (None, run.get("outer_workers"))
+
+
+def _lead(config: pytest.Config) -> None:
+    try:
+        with standard_modules():
+            from seedbug.testing.leader import Leader
+
+            config.pluginmanager.register(Leader(config, standard_modules))
+    except (SeedbugError, OSError) as error:
+        raise pytest.UsageError(f"seedbug: {error}") from None
+
+
+@contextmanager
+def standard_modules() -> Iterator[None]:
+    """A project may have its own `statistics.py`. Let seedbug and the tests each get theirs."""
+    home, before = os.path.dirname(os.__file__), set(sys.modules)
+    theirs = {
+        name: sys.modules.pop(name)
+        for name in before & sys.stdlib_module_names
+        if _is_foreign(sys.modules[name], home)
+    }
+    sys.path.insert(0, home)
+    try:
+        yield
+    finally:
+        sys.path.remove(home)
+        measuring = current()
+        for name in sys.modules.keys() - before:
+            top = name.partition(".")[0]
+            if measuring and top in measuring.run["modules"] and top in sys.stdlib_module_names:
+                del sys.modules[name]
+        sys.modules.update(theirs)
+
+
+def _is_foreign(module: object, home: str) -> bool:
+    path = vars(module).get("__file__") if type(module) is type(sys) else None
+    return isinstance(path, str) and path.endswith(".py") and not path.startswith(home + os.sep)
