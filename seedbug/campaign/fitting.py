@@ -80,7 +80,7 @@ def fit_campaign(
         Bound(to_depth[0], min(to_depth), max(to_depth)),
         tuple((result.functions[index], need) for index, need in estimate.diverging.items()),
         predict_curve(data.weighted_total(), fit.r, density),
-        tuple(_notices(result, data, estimate, assumed=r is None and not fitted)),
+        tuple(_notices(result, data, estimate, r is None and data.needs_r and not fitted)),
     )
 
 
@@ -115,8 +115,9 @@ class _Data:
         places = [timeline.place(fault) for fault in result.faults]
         self.unplaced = places.count(None)
         self._faults = [places.count(at) for at in kept]
-        shared = [any(at not in self._own_r for at in new) for new in self.paths]
-        self.can_fit_r = any(self._faults) and any(shared) and sum(map(bool, self.paths)) > 1
+        weighed = [{at for at in new if self._weights.get(at, 1.0)} for new in self.paths]
+        self.needs_r = any(functions - self._own_r.keys() for functions in weighed)
+        self.can_fit_r = any(self._faults) and self.needs_r and sum(map(bool, weighed)) > 1
         if not any(self._faults):
             self._faults[-1] = len(places)
         self.scale = len(places) / sum(self._faults)

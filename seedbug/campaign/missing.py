@@ -7,7 +7,8 @@ from __future__ import annotations
 
 from base64 import b32hexencode
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
 from operator import mul, sub
 from typing import NamedTuple
 
@@ -15,6 +16,9 @@ from seedbug.campaign.pathspace import PathSpace, open_junctions, ways_out
 from seedbug.campaign.result import FunctionResult, Result
 from seedbug.flow.digest import short_hash
 from seedbug.flow.model import Path
+
+_SLACK = 1 + 1e-6  # So that rounding never rules out a path that ties.
+_SETTING_UP = 50  # What looking into a function costs at the least, as a number of its paths.
 
 
 class Missing(NamedTuple):
@@ -64,18 +68,25 @@ class Ranking:
         self._weights = [weight / whole for weight in weights]
         self._rates = fault_rates(result)
 
-    def within(self, function: FunctionResult) -> list[Missing]:
-        """One function's missing paths, best first."""
+    def within(self, function: FunctionResult, least: float = 0.0) -> list[Missing]:
+        """One function's missing paths, best first. It may be none if none has priority `least`."""
         if function.tested == function.total:
             return []
-        rate = self._rates.get(function.unit, 1.0)
+        rate, untested = self._rates.get(function.unit, 1.0), self._untested(function)
         if not function.paths:
-            gain = self._untested(function)
             links = [k for k in range(len(function.graph.links)) if (k,) not in function.infeasible]
-            return [Missing(function, (), tuple(links), gain, gain * rate)]
-        gains, behind = _shares(function, self._weights)
+            return [Missing(function, (), tuple(links), untested, untested * rate)]
+        gates = _gates(function)
+        gains: dict[Path, float] = {}
+        for gains in _shares(function, self._weights, gates):
+            unassigned = max(untested - sum(gains.values()), 0.0)
+            if (max(gains.values(), default=0.0) + unassigned) * rate * _SLACK < least:
+                return []
+        behind = defaultdict(list)
+        for (link,), gate in sorted(gates.items()):
+            behind[gate].append(link)
         found = [
-            Missing(function, path, behind.get(path, ()), gain, gain * rate)
+            Missing(function, path, tuple(behind[path]), gain, gain * rate)
             for path, gain in gains.items()
         ]
         return sorted(found, key=_order)
@@ -95,10 +106,12 @@ class Ranking:
             if function.tested != function.total
         ]
         chosen: list[Missing] = []
-        for limit, function in sorted(limits, key=lambda pair: -pair[0]):
-            if len(chosen) == count and limit * (1 + 1e-9) < chosen[-1].priority:
-                break
-            chosen = sorted([*chosen, *self.within(function)[:1]], key=_order)[:count]
+        # Those with few tested paths are quick to look into, and raise the bar for the rest.
+        limits.sort(key=lambda pair: -pair[0] / (len(pair[1].paths) + _SETTING_UP))
+        for limit, function in limits:
+            least = chosen[-1].priority if len(chosen) == count else 0.0
+            if limit * _SLACK >= least:
+                chosen = sorted([*chosen, *self.within(function, least)[:1]], key=_order)[:count]
         return chosen
 
     def _untested(self, function: FunctionResult) -> float:
@@ -126,35 +139,35 @@ def _order(missing: Missing) -> tuple[float, int, str, int, Path]:
 
 
 def _shares(
-    function: FunctionResult, weights: Sequence[float]
-) -> tuple[dict[Path, float], dict[Path, tuple[int, ...]]]:
-    """The weight of the untested paths that belong to each missing path, and the links behind."""
+    function: FunctionResult, weights: Sequence[float], gates: Mapping[Path, Path]
+) -> Iterator[dict[Path, float]]:
+    """The weight of the untested paths that belong to each missing path, as it adds up.
+
+    Paths that leave the tested ones early come first, and they hold most of the weight.
+    """
     tested = function.paths
     space = PathSpace(function.graph, len(weights), function.infeasible, function.through)
-    gates = _gates(function)
     gains: dict[Path, float] = defaultdict(float)
-    for path in _departures(function):
-        counts = space.onward(path)[: len(weights) - len(path) + 1]
-        if any(counts):
-            shortest = path
-            while len(shortest) > 1 and shortest[1:] not in tested:
-                shortest = shortest[1:]
-            gains[gates.get(shortest, shortest)] += sum(map(mul, counts, weights[len(path) - 1 :]))
-    behind: dict[Path, list[int]] = defaultdict(list)
-    for (link,), gate in gates.items():
-        behind[gate].append(link)
-    return gains, {gate: tuple(sorted(links)) for gate, links in behind.items()}
+    for departures in _departures(function):
+        for path in departures:
+            counts = space.onward(path)[: len(weights) - len(path) + 1]
+            if any(counts):
+                shortest = path
+                while len(shortest) > 1 and shortest[1:] not in tested:
+                    shortest = shortest[1:]
+                weight = sum(map(mul, counts, weights[len(path) - 1 :]))
+                gains[gates.get(shortest, shortest)] += weight
+        yield gains
 
 
-def _departures(function: FunctionResult) -> Iterator[Path]:
-    """The untested paths that are tested up to their last link."""
+def _departures(function: FunctionResult) -> Iterator[list[Path]]:
+    """Length by length, the untested paths that are tested up to their last link."""
     tested, successors = function.paths, function.graph.successors()
-    yield from ((link,) for link in range(len(successors)) if (link,) not in tested)
-    for path in tested:
-        if len(path) < function.recorded:
-            for link in successors[path[-1]]:
-                if (longer := (*path, link)) not in tested:
-                    yield longer
+    yield [(link,) for link in range(len(successors)) if (link,) not in tested]
+    for length, paths in groupby(sorted(tested, key=len), len):
+        if length < function.recorded:
+            longer = [(*path, link) for path in paths for link in successors[path[-1]]]
+            yield [path for path in longer if path not in tested]
 
 
 def _gates(function: FunctionResult) -> dict[Path, Path]:

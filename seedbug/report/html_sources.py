@@ -50,8 +50,9 @@ def _function(
     return {
         "name": title(function.name),
         "line": graph.line,
+        "end": graph.end_line,
         "coverage": percent(result.coverage(function)),
-        "statements": [(s.line, s.end_line, s.column, s.kind) for s in graph.statements],
+        "statements": [(s.line, s.column, s.kind) for s in graph.statements],
         "links": _links(function),
         "missing": [
             (m.path, missing_words(m, wording), m.id, summary.gain(m.gain), m.line) for m in missing

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from seedbug.campaign.missing import Missing
 from seedbug.campaign.result import Infeasible
+from seedbug.campaign.routes import all_choices
 from seedbug.flow.model import Function, Link, Path
 from seedbug.text import plural
 
@@ -61,14 +62,18 @@ class Wording:
         self._function = function
         self._bodies: dict[int, range] = {}
         self._ways_in: dict[int, list[Link]] = defaultdict(list)
-        for link in function.links:
+        self._links = [
+            link._replace(choices=tuple(chain))
+            for link, chain in zip(function.links, all_choices(function), strict=True)
+        ]
+        for link in self._links:
             self._ways_in[link.end].append(link)
 
     def path(self, path: Path) -> str:
         """The empty path stands for a function that never ran."""
         if not path:
             return "never imported" if self._function.kind == "module" else "never runs"
-        links = [self._function.links[link] for link in path]
+        links = [self._links[link] for link in path]
         lead = self._lead_in(links[0]) if len(links) > 1 else None
         links[:0] = lead or ()
         steps = []
@@ -96,7 +101,7 @@ class Wording:
             before = self._ways_in[links[-1].start]
             if links[-1].start == 0 and not before:
                 break
-            if len(before) != 1 or links[-1].start == 0 or len(links) > len(self._function.links):
+            if len(before) != 1 or links[-1].start == 0 or len(links) > len(self._links):
                 return None
             links.append(before[0])
         return links[:0:-1]

@@ -2,7 +2,8 @@
 // A way that skips statements runs in a lane between two levels, so it crosses none of them.
 
 const ROW = 22;
-const LEVEL = 27;
+const LEVEL = 24;
+const LANE = LEVEL / 3;
 const DEEPEST = 12;
 const DECISIONS = new Set(["if", "while", "for", "try", "except", "match", "case"]);
 
@@ -14,10 +15,10 @@ class Graphs {
     this.width = 2 * LEVEL;
     this.height = (lines.length + 1) * ROW;
     for (const f of functions) {
-      f.nodes = f.statements.map(([line, , column, kind], index) => {
+      f.nodes = f.statements.map(([line, column, kind], index) => {
         const level = Math.round(indent(line) / unit) + (column > indent(line) && kind !== "case");
         const x = 12 + Math.min(level, DEEPEST) * LEVEL;
-        this.width = Math.max(this.width, x + 18);
+        this.width = Math.max(this.width, x + 2 * LANE);
         return { x, y: (line - 0.5) * ROW, index, kind };
       });
     }
@@ -99,7 +100,7 @@ function waysOf(f, link) {
 function wayBetween(a, b) {
   const start = `M${a.x} ${a.y}`;
   if (b.index <= a.index) {
-    const lane = b.x < a.x ? b.x + 9 : b.x - 9;
+    const lane = b.x < a.x ? b.x + LANE : b.x - LANE;
     if (a.y === b.y) return `${start}C${a.x} ${a.y + 13} ${b.x - 12} ${b.y + 13} ${b.x} ${b.y}`;
     const arrow = `M${lane - 3.5} ${Math.min(b.y + 30, a.y - 3)}l3.5-6l3.5 6`;
     return `${start}H${lane + 4}q-4 0-4-4V${b.y + 8}L${b.x} ${b.y}${arrow}`;
@@ -107,6 +108,6 @@ function wayBetween(a, b) {
   if (a.y === b.y) return `${start}H${b.x}`;
   const arrive = (x) => `V${Math.max(b.y - 14, a.y)}C${x} ${b.y - 4} ${b.x} ${b.y - 10} ${b.x} ${b.y}`;
   if (b.index === a.index + 1 || (DECISIONS.has(a.kind) && b.x >= a.x)) return start + arrive(a.x);
-  const lane = b.x < a.x ? Math.min(b.x + 18, a.x) : a.x - 9;
+  const lane = b.x < a.x ? Math.min(b.x + 2 * LANE, a.x) : a.x - LANE;
   return `${start}C${a.x} ${a.y + 8} ${lane} ${a.y + 4} ${lane} ${a.y + 12}${arrive(lane)}`;
 }

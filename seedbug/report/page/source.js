@@ -55,21 +55,23 @@ class SourcePage {
     const count = f.missing.length ? `${f.missing.length.toLocaleString("en")} missing, ` : "";
     const summary = element("summary", {}, element("small", {}, count + f.coverage), element("code", {}, f.name));
     f.entry = element("details", { ontoggle: () => this.fill(f) }, summary);
-    summary.onclick = () => f.entry.open || this.scrollTo(f.line, f.line + 25);
+    summary.onclick = () => f.entry.open || this.scrollTo(f.line, f.end);
     return f.entry;
   }
 
   fill(f) {
     if (f.filled) return;
     f.filled = true;
-    for (const items of [f.missing, f.infeasible]) {
-      if (items.length) f.entry.append(element("h3", {}, items[0].state), this.list(items));
-    }
-    if (!f.tested.length) return;
-    const summary = element("summary", {}, `Tested (${(f.tested.length + f.unlisted).toLocaleString("en")})`);
-    const tested = element("details", { open: !f.missing.length }, summary, this.list(f.tested));
-    if (f.unlisted) tested.append(element("p", {}, `${plural(f.unlisted, "longer path")} not listed.`));
-    f.entry.append(tested);
+    const group = (items, open, unlisted = 0) => {
+      if (!items.length) return;
+      const title = `${items[0].state} (${(items.length + unlisted).toLocaleString("en")})`;
+      const made = element("details", { open }, element("summary", {}, title), this.list(items));
+      if (unlisted) made.append(element("p", {}, `${plural(unlisted, "longer path")} not listed.`));
+      f.entry.append(made);
+    };
+    group(f.tested, !f.missing.length, f.unlisted);
+    group(f.infeasible, false);
+    group(f.missing, true);
   }
 
   list(items) {
@@ -95,6 +97,7 @@ class SourcePage {
     byId("chosen").replaceChildren(...this.caption(item));
     if (!item) return;
     this.open(item.f);
+    item.button.closest("details").open = true;
     item.button.setAttribute("aria-pressed", "true");
     if (focus) item.button.focus();
     this.light(item);
@@ -140,7 +143,7 @@ class SourcePage {
       this.mark(line, "lit")?.append(element("span", { className: "step" }, labels.join(" · ")));
     }
     this.graphs.light(f, path.length ? path : f.links.map((_, link) => link));
-    this.scrollTo(Math.min(...steps.keys()), path.length ? Math.max(...steps.keys()) : f.line + 10);
+    this.scrollTo(Math.min(...steps.keys()), path.length ? Math.max(...steps.keys()) : f.end);
   }
 
   mark(line, name) {
@@ -162,7 +165,7 @@ class SourcePage {
     const code = byId("code");
     const [top, bottom] = [(first - 1) * ROW, last * ROW];
     if (top >= code.scrollTop && bottom <= code.scrollTop + code.clientHeight) return;
-    code.scrollTop = top - Math.max((code.clientHeight - bottom + top) / 3, ROW);
+    code.scrollTop = top - ROW * Math.max(Math.round((code.clientHeight - bottom + top) / 2 / ROW), 1);
   }
 
   step(by) {
@@ -179,8 +182,7 @@ class SourcePage {
     byId("code").focus();
     if (!this.mark(line, "here")) return;
     this.scrollTo(line, line);
-    const holds = (f) => f.line === line || f.statements.some(([first, last]) => first <= line && line <= last);
-    const f = this.data.functions.findLast(holds);
+    const f = this.data.functions.findLast((each) => each.line <= line && line <= each.end);
     if (f) {
       this.open(f);
       f.entry.scrollIntoView({ block: "nearest" });

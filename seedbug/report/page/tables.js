@@ -25,6 +25,7 @@ class Listing {
       head.querySelector("button").onclick = () => this.sort(head);
     }
     this.show();
+    element.classList.add("live");
   }
 
   sort(head) {
@@ -44,7 +45,7 @@ class Listing {
   }
 
   show() {
-    const matches = (row) => this.words.every((word) => sortValue(row.cells[0]).includes(word));
+    const matches = (row) => this.words.every((word) => sortValue(row.firstChild).includes(word));
     const found = this.rows.filter(matches);
     const [count, all] = [found, this.rows].map((rows) => rows.length.toLocaleString("en"));
     this.body.replaceChildren(...found.slice(0, this.limit));
