@@ -11,10 +11,11 @@ from seedbug.flow.listing import Listing
 from seedbug.flow.source import decode
 from seedbug.trial.edits import Edit, called, expression_edits, statement_edits
 from seedbug.trial.model import Fault, digest
-from seedbug.trial.source import Source
+from seedbug.trial.source import Site, Source
 
 MOST_IN_STATEMENT = 12
-"""A table of a thousand constants is one statement, and must not fill the sample."""
+MOST_IN_TABLE = 3
+"""A table of a thousand constants is one statement, and gets what an ordinary one would."""
 
 _PRAGMA = r"#\s*pragma:?\s*no\s*mutate"
 _NEVER_RUN = re.compile(r"__name__\s*==\s*.__main__.")
@@ -38,7 +39,8 @@ def candidates(source: Source, exclude_lines: Sequence[str] = ()) -> list[Fault]
             name = digest(source.file, scope, *("".join(text.split()) for text in words))
             seen[name] += 1
             own.append(_fault(source, digest(name, seen[name])[:10], scope, edit))
-        faults += sorted(own)[:MOST_IN_STATEMENT]
+        is_table = len(own) > MOST_IN_TABLE and all(fault.kind == "constant" for fault in own)
+        faults += sorted(own)[: MOST_IN_TABLE if is_table else MOST_IN_STATEMENT]
     return sorted(faults, key=lambda fault: (fault.sites, fault.id))
 
 
@@ -48,7 +50,14 @@ def _fault(source: Source, name: str, scope: str, edit: Edit) -> Fault:
     pairs = zip(source.of(node).split("\n"), edit.new.split("\n"), strict=False)
     line = node.lineno + next((at for at, (old, new) in enumerate(pairs) if old != new), 0)
     last = node.end_lineno if edit.new.count("\n") != source.of(node).count("\n") else line
-    return Fault(name, source.file, line, last or line, scope, edit.kind, (site,), edit.new)
+    new = _spaced(source, site, edit.new)
+    return Fault(name, source.file, line, last or line, scope, edit.kind, (site,), new)
+
+
+def _spaced(source: Source, site: Site, new: str) -> str:
+    """Keep new text apart from a keyword that touched the old, as in `if"a"in b`."""
+    before, after = source.text[site.start - 1 : site.start], source.text[site.end : site.end + 1]
+    return " " * before.isalpha() + new + " " * after.isalpha()
 
 
 def _statements(source: Source, listing: Listing) -> Iterator[tuple[ast.AST, str, bool]]:

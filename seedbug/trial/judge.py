@@ -9,7 +9,7 @@ from typing import NamedTuple
 from seedbug.trial.lane import Lane, Setup
 from seedbug.trial.model import Fault
 from seedbug.trial.outcome import Outcome, Version
-from seedbug.trial.source import Source
+from seedbug.trial.source import Source, compiles
 from seedbug.trial.suite import Suite
 
 _MOST_ROUNDS = 12
@@ -82,7 +82,7 @@ class Judge:
         if enough:
             return tests
         spent = accumulate(suite.seconds([test]) for test in tests)
-        budget = suite.seconds(suite.order) / 4
+        budget = suite.seconds(suite.order) / 8
         return tests[: 1 + sum(seconds <= budget for seconds in spent)]
 
     def _left_no_trace(self, tests: Sequence[str], outcome: Outcome) -> bool:
@@ -182,6 +182,8 @@ class Judge:
 
     def _at_import(self) -> Ruling:
         """The suite could not be collected. The bare diff must do the same."""
+        if not all(map(compiles, self._plain.files.values())):
+            return Ruling("error", detail="the edit does not compile")
         again = self._lane.run(self._plain, self._suite.request([], fresh=True))
         if again.passed:
             return Ruling("error", detail="collecting failed once, and not again")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import marshal
 import os
 import signal
@@ -58,7 +59,8 @@ class Lane:
         self._setup = setup
         self._home = home
         self._box = Sandbox(setup.pristine, home / "copy" / setup.pristine.name)
-        self._hosts: dict[str, Host] = {}
+        self._hosts: list[Host] = []
+        self._numbers = itertools.count()
         self._sessions: dict[str, _Session] = {}
         (home / "tmp").mkdir()
         (home / "log").touch()
@@ -80,7 +82,7 @@ class Lane:
 
     def stop(self) -> None:
         """End every process."""
-        for host in self._hosts.values():
+        for host in self._hosts:
             host.stop()
         self._hosts.clear()
 
@@ -96,7 +98,7 @@ class Lane:
         return outcome
 
     def _open(self, slot: str, version: Version, request: Request) -> Outcome:
-        host, before = self._host(slot), self._box.listing()
+        host, before = self._idle_host(), self._box.listing()
         os.truncate(self._home / "log", 0)
         began = time.monotonic()
         with self._box.planted(version.files):
@@ -146,14 +148,17 @@ class Lane:
             session.host.finish_session()
             self._box.undo(self._box.changes(session.before))
 
-    def _host(self, slot: str) -> Host:
-        if slot in self._hosts and not self._hosts[slot].alive:
-            self._hosts.pop(slot).stop()
-        if slot not in self._hosts:
-            setup, output = self._setup, self._home / f"{slot}.out"
-            folder, variables = self._box.top / setup.folder, self._environment()
-            self._hosts[slot] = Host(folder, variables, output, setup.forks, setup.cancelled)
-        return self._hosts[slot]
+    def _idle_host(self) -> Host:
+        for host in [host for host in self._hosts if not host.alive]:
+            self._hosts.remove(host)
+            host.stop()
+        busy = [session.host for session in self._sessions.values()]
+        if idle := [host for host in self._hosts if host not in busy]:
+            return idle[0]
+        setup, output = self._setup, self._home / f"{next(self._numbers)}.out"
+        folder, variables = self._box.top / setup.folder, self._environment()
+        self._hosts.append(Host(folder, variables, output, setup.forks, setup.cancelled))
+        return self._hosts[-1]
 
     def _opening(self, request: Request) -> dict[str, Any]:
         setup, top = self._setup, str(self._box.top)

@@ -20,7 +20,7 @@ from seedbug.trial.candidates import candidates
 from seedbug.trial.model import Fault, digest
 from seedbug.trial.sampling import drawn
 from seedbug.trial.sandbox import is_left_out
-from seedbug.trial.source import Source, compiles
+from seedbug.trial.source import Source
 
 USUAL_FAULTS = 200
 _CONFIGURATION = ("pyproject.toml", "pytest.ini", "pytest.toml", "setup.cfg", "tox.ini")
@@ -67,8 +67,7 @@ def plan_trial(project: Project, options: Options) -> Plan:
     sample = list(islice(order, _size(options)))
     name = digest(*_code(project), options.precision, options.arguments, *(f.id for f in sample))
     number, count = options.shard
-    own = [fault for fault in sample[number - 1 :: count] if _is_valid(fault, sources)]
-    return Plan(name, own, len(possible), sources, unit_of, notes)
+    return Plan(name, sample[number - 1 :: count], len(possible), sources, unit_of, notes)
 
 
 def _sources(project: Project, notes: list[str]) -> dict[str, Source]:
@@ -140,16 +139,6 @@ def _size(options: Options) -> int:
     if options.faults is None and options.precision:
         return math.ceil((0.98 / options.precision) ** 2 + 2 / options.precision)
     return options.faults or USUAL_FAULTS
-
-
-def _is_valid(fault: Fault, sources: Mapping[str, Source]) -> bool:
-    """Only an edit that touches a keyword, as in `if"a"in b`, can fail to compile."""
-    if fault.undone:
-        return True
-    site, text = fault.sites[0], sources[fault.file].text
-    beside = text[site.start - 1 : site.start] + text[site.end : site.end + 1]
-    tight = any(c.isalnum() for c in beside) or fault.kind in ("changed-jump", "swapped-arguments")
-    return not tight or compiles(fault.files(sources)[fault.file])
 
 
 def _code(project: Project) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Generator
 from typing import Any
 
@@ -18,7 +19,6 @@ _FORCED: dict[str, Any] = {
     "maxfail": 0,
     "color": "no",
 }
-_SEEDS = {"randomly_seed": 1, "hypothesis_seed": "1"}
 
 
 class Options:
@@ -37,6 +37,12 @@ class Options:
         self._tame(vars(config.option))
         return (yield)
 
+    def pytest_collection_finish(self) -> None:
+        """Hypothesis has an option for this, but giving it imports all of Hypothesis."""
+        core: Any = sys.modules.get("hypothesis.core")
+        if getattr(core, "global_force_seed", 0) is None:
+            core.global_force_seed = 1
+
     def pytest_plugin_registered(self, plugin: object, manager: Any) -> None:
         """seedbug's own plugin also asks to be first, and of two the later one is."""
         if getattr(plugin, "__name__", None) == "seedbug.plugin":
@@ -48,8 +54,8 @@ class Options:
         for name, value in options.items():
             if name in _FORCED or name.startswith("seedbug"):
                 options[name] = _FORCED.get(name)
-            elif name in _SEEDS and value in (None, "default"):
-                options[name] = _SEEDS[name]
+            elif name == "randomly_seed" and value == "default":
+                options[name] = 1
 
 
 class _Again(Options):

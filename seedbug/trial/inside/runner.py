@@ -52,7 +52,7 @@ class Runner:
         data = b"".join(iter(lambda: read(self._log, 1 << 20), b""))
         for line in data.decode("utf-8", "surrogateescape").splitlines():
             topic, _, subject = line.partition(" ")
-            if topic == "hit" and subject.isdigit():
+            if topic == "hit" and subject.removeprefix("-").isdigit():
                 probe.hits.add(int(subject))
                 self.shared.add(int(subject))  # A child may serve later tests, and reports once.
             else:

@@ -13,6 +13,7 @@ from typing import Any
 import pytest
 
 from . import probe, state
+from .bytecode import cache_within
 from .channel import Channel
 from .limits import limit_memory, limit_time, peak_memory
 from .options import Options
@@ -36,10 +37,14 @@ class Session:
     def run(self) -> None:
         """Run pytest."""
         probe.lead()
+        cache_within(self._opening["lane"] + os.sep)
         limit_memory(self._opening["memory"])
         limit_time(self._opening["limit"])
         plugins = [self, self._runner, Options(self._opening["basetemp"])]
         pytest.main(self._opening["arguments"], plugins)
+
+    def pytest_configure(self, config: pytest.Config) -> None:
+        self._config = config
 
     def pytest_itemcollected(self, item: pytest.Item) -> None:
         """Parameters' ids can hold addresses and paths, so tests are known by their position."""
@@ -53,6 +58,7 @@ class Session:
         if report.failed:
             self._errors.append(report.nodeid)
             if tolerated is not None and report.nodeid not in tolerated:
+                self._config.option.no_summary = "MemoryError" not in report.longreprtext
                 pytest.exit("a file cannot be collected")
 
     @pytest.hookimpl(tryfirst=True)
@@ -60,6 +66,7 @@ class Session:
         limit_time(0)
         if self._errors and not session.config.option.continue_on_collection_errors:
             return True
+        session.config.option.no_summary = True  # Nobody reads it, and plugins make it slow.
         self._items = {self._keys.get(item, item.nodeid): item for item in session.items}
         forks = self._opening["forks"] and threading.active_count() == 1 and not has_children()
         self._channel.send(

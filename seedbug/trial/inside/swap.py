@@ -32,7 +32,10 @@ class Functions:
 
         None if that cannot be done exactly, as when another tool has rewritten a function.
         """
-        before, after = _codes(path, _read(original)), _codes(path, _read(path))
+        try:
+            before, after = _codes(path, _read(original)), _codes(path, _read(path))
+        except (SyntaxError, RecursionError):
+            return None
         found = []
         for key, codes in after.items():
             if not any(PROBE in inner.co_names for code in codes for inner in _walk(code)):

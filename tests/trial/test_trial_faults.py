@@ -1,0 +1,202 @@
+"""The faults that are drawn, and their diffs."""
+
+import ast
+import collections
+import inspect
+import subprocess
+import textwrap
+
+import pytest
+
+from seedbug.campaign.project import open_project
+from seedbug.trial import sampling
+from seedbug.trial.candidates import candidates
+from seedbug.trial.diffs import unified
+from seedbug.trial.inside import PROBE
+from seedbug.trial.planning import Options, plan_trial
+from seedbug.trial.source import Source
+
+pytest_plugins = ["trial_support"]
+
+AWKWARD = """
+def f(a, b, é=1):
+    if"é"in a and (b  # or not
+                   or é): return"x"
+    x = a & b & é; y = -(a < b), 0x1F, b"", r'''q'''
+    while a is not b: a -= 1; continue
+    return g([i for i in a if i], (yield), f"{a + 1}") if not (a or b) else lambda: h(a,
+        b)
+"""
+
+
+def faulty(code):
+    source = Source("m.py", code.encode())
+    versions = [fault.files({"m.py": source})["m.py"].decode() for fault in candidates(source)]
+    return {line.strip() for text in versions for line in text.split("\n")} - {
+        line.strip() for line in code.split("\n")
+    }
+
+
+@pytest.mark.parametrize(
+    ("line", "edits"),
+    [
+        ("if a < b: pass", {"if a <= b: pass", "if not (a < b): pass"}),
+        ("if a not in b: pass", {"if a in b: pass"}),
+        ("return a + b", {"return a - b", "return None"}),
+        ("return a or b", {"return a and b", "return a", "return b", "return None"}),
+        ("g(a, b)", {"g(b, a)", "pass"}),
+        ("a += 2", {"a -= 2", "a += 3", "pass"}),
+        ("c = not a", {"c = a", "c = None"}),
+        ("raise ValueError('no')", {"pass"}),
+        ("yield a", set()),
+        ("c: Literal[1] = None", set()),
+        ("assert a == 1", set()),
+        ("return 1  # pragma: no cover", set()),
+    ],
+)
+def test_the_usual_edits(line, edits):
+    assert faulty(f'def f(a, b):\n    "Doc."\n    {line}\n') == edits
+
+
+def test_a_table_does_not_fill_the_sample():
+    assert len(candidates(Source("m.py", f"T = {list(range(500))}".encode()))) == 3
+
+
+class Unprobed(ast.NodeTransformer):
+    def visit_Expr(self, node):
+        return None if is_probe(node.value) else self.generic_visit(node)
+
+    def visit_BoolOp(self, node):
+        return self.visit(node.values[1]) if is_probe(node.values[0]) else self.generic_visit(node)
+
+
+def is_probe(node):
+    return isinstance(node, ast.Call) and getattr(node.func, "id", "") == PROBE
+
+
+def meaning(data):
+    """`a or (b or c)` and `a or b or c` are one."""
+    tree = Unprobed().visit(ast.parse(data))
+    for node in reversed(list(ast.walk(tree))):
+        if isinstance(node, ast.BoolOp):
+            same = [isinstance(v, ast.BoolOp) and v.op == node.op for v in node.values]
+            pairs = zip(node.values, same, strict=True)
+            node.values = [part for v, flat in pairs for part in (v.values if flat else [v])]
+    return ast.dump(tree)
+
+
+@pytest.mark.parametrize("code", [AWKWARD, inspect.getsource(textwrap.TextWrapper._wrap_chunks)])
+def test_a_probe_changes_no_meaning_and_a_fault_does(code):
+    source = Source("m.py", textwrap.dedent(code).encode())
+    faults, clean = candidates(source), meaning(source.data)
+    assert len(faults) > 20
+    sites = dict.fromkeys(fault.sites[0] for fault in faults)
+    assert meaning(source.probed([(site, 0) for site in sites], 0)) == clean
+    for fault in faults:
+        plain, probed = (f({"m.py": source})["m.py"] for f in (fault.files, fault.probed_files))
+        assert meaning(probed) == meaning(plain) != clean
+        assert probed.count(b"\n") == source.data.count(b"\n")
+
+
+def test_an_id_outlives_edits_elsewhere():
+    code = b"def f(a):\n    return a + 1\n"
+    before, after = (candidates(Source("m.py", head + code)) for head in (b"", b"import os\n\n"))
+    assert [fault.id for fault in before] == [fault.id for fault in after]
+
+
+@pytest.mark.parametrize(
+    ("name", "data"),
+    [
+        ("m.py", b"def f(a):\r\n    b = 'x'\r\n    return a + 1\r\n"),
+        ("m.py", b"def f(a):\n    b = 2\r\n    return a + 1"),
+        ("m.py", b"\xef\xbb\xbfX = 1\n\x0c\nY = '\xc3\xa9', 2\n"),
+        ("m.py", b"# coding: latin-1\n# \xe9\nW = 0\nX = '\xe9', 1\n\n\nY = 2\n"),
+        ("m.py", "# coding: shift-jis\nX = '表', 1\n".encode("shift-jis")),
+        ("m.py", b"def f(a):\r\tg(a,\r\t  1)\r"),
+        ("two words é.py", b"def f(a):\n    g(a,\n      1)\n"),
+        ('a"b.py', b"X = 1\n"),
+    ],
+)
+def test_patch_applies_every_diff(tmp_path, name, data):
+    source = Source(name, data)
+    assert candidates(source)
+    for fault in candidates(source):
+        new = fault.files({name: source})[name]
+        (tmp_path / name).write_bytes(data)
+        diff = unified(name, data, new).encode("utf-8", "surrogateescape")
+        subprocess.run(["patch", "-p1", "-s", "-F0"], input=diff, cwd=tmp_path, check=True)
+        assert (tmp_path / name).read_bytes() == new
+        assert ast.dump(ast.parse(new)) != ast.dump(source.tree)
+
+
+def test_a_diff_is_utf8_unless_the_changed_line_is_not():
+    old = b"# \xe9\nW = 0\nX = 1\nY = 2\n"
+    assert unified("m.py", old, old.replace(b"1", b"2")).isascii()
+
+
+def drawn(seed=0, **options):
+    return plan_trial(open_project(random_seed=seed), Options(**options)).faults
+
+
+@pytest.fixture
+def three_files(project):
+    for name, size in {"a": 60, "b": 30, "c": 10}.items():
+        project.write(f"{name}.py", "".join(f"X{n} = {n}\n" for n in range(size)))
+
+
+def test_units_get_their_share_of_a_reproducible_sample(three_files):
+    assert collections.Counter(f.file for f in drawn(faults=20)) == {
+        "a.py": 12,
+        "b.py": 6,
+        "c.py": 2,
+    }
+    assert drawn(faults=20) == drawn(faults=40)[:20] != drawn(1, faults=20)
+
+
+def test_a_small_unit_is_no_likelier_than_its_size(three_files):
+    faults = drawn(faults=100)
+    orders = [sampling.drawn(faults, lambda fault: fault.file, {}, 0, seed) for seed in range(200)]
+    assert 35 <= sum(fault.file == "c.py" for order in orders for fault in order[:3]) <= 85
+
+
+def test_shards_divide_the_sample(three_files):
+    parts = [fault for k in (1, 2, 3) for fault in drawn(faults=20, shard=(k, 3))]
+    assert sorted(parts) == sorted(drawn(faults=20))
+
+
+def commit(project, subject):
+    project.git("add", ".")
+    project.git("commit", "-m", subject)
+
+
+def test_diff_keeps_to_changed_lines_and_new_files(project):
+    project.git("init")
+    project.write("a.py", "X = 1\nY = 2\nZ = 3\n")
+    commit(project, "Start")
+    assert drawn(diff="HEAD") == []
+    project.write("a.py", "X = 1\nY = 7\nZ = 3\n")
+    project.write("new.py", "W = 1\n")
+    assert {(fault.file, fault.line) for fault in drawn(diff="HEAD")} == {
+        ("a.py", 2),
+        ("new.py", 1),
+    }
+
+
+def test_a_fix_that_still_applies_is_undone(project, trials):
+    project.git("init")
+    before = "def mean(a):\n    return sum(a) / len(a)\n\n\n\n\nRATE = int\n"
+    after = before.replace("    return", "    if not a:\n        return 0\n    return")
+    project.write("shop.py", before)
+    project.write("test_shop.py", "import shop\ndef test_none():\n    assert shop.mean([]) == 0\n")
+    commit(project, "Start")
+    project.write("shop.py", after)
+    commit(project, "Fix the crash on no values")
+    project.write("shop.py", after.replace("int", "float"))
+    commit(project, "Fix the rate")
+    project.write("shop.py", "import os\n" + after.replace("int", "complex"))
+    commit(project, "Widen the rate")
+    found = trials.run("--from-git", "HEAD~3..", "--faults", 2)
+    (fault,) = [fault for fault in found["faults"] if fault["kind"] == "undone-fix"]
+    assert fault["verdict"] == "caught"
+    undone = (trials.patched(fault).root / "shop.py").read_text()
+    assert undone == "import os\n" + before.replace("int", "complex")
