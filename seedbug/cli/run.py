@@ -79,8 +79,10 @@ def _report(session: Session) -> str:
 
     try:
         return "\n" + text.render(session_result(session), brief=True)
-    except (SeedbugError, OSError) as error:
+    except SeedbugError as error:
         return f"error: {error}\n"
+    except Exception as error:  # The program's status must still be passed on.
+        return f"error: no report could be made: {type(error).__name__}: {error}\n"
 
 
 def _program(words: Sequence[str]) -> tuple[list[str], str | None]:

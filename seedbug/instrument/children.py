@@ -8,9 +8,11 @@ This module follows the rules of `seedbug.runtime`.
 import builtins
 import os
 import sys
+from _stat import S_ISREG
 
+from seedbug.instrument import load_part
 from seedbug.instrument.cache import read_bytes
-from seedbug.instrument.environment import BOOT, MANIFEST
+from seedbug.runtime.journal import System
 from seedbug.runtime.log import Log
 
 TYPE_CHECKING = False
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
 
 globals()["__builtins__"] = dict(vars(builtins))
 
+BOOT, MANIFEST = load_part("environment").BOOT, load_part("environment").MANIFEST
 ONCE, ONCE_PATH = "SEEDBUG_ONCE", "SEEDBUG_ONCE_PATH"
 
 _RESETS = ("PYTHONPATH=", "env -i ", "unset PYTHONPATH", "-u PYTHONPATH")
@@ -66,7 +69,9 @@ def text(value: "Any") -> "str | None":
     """A string, bytes or a standard path as text. None for whatever else."""
     if type(value) is bytes:
         return value.decode(sys.getfilesystemencoding(), "surrogateescape")
-    if type(value) is str or str(type(value).__module__).startswith("pathlib"):
+    if issubclass(type(value), str):
+        return str.__str__(value)
+    if str(type(value).__module__).startswith("pathlib"):
         return str(value)
     return None
 
@@ -92,10 +97,12 @@ def _first_line(program: str, cwd: str, given: "Mapping[str, str]") -> str:
     """What follows a script's #!, or nothing."""
     folders = [""] if os.sep in program else given.get("PATH", os.defpath).split(os.pathsep)
     for folder in folders:
-        path = os.path.join(cwd, folder, program)
+        path = os.sep.join(filter(None, (folder, program)))
+        if cwd and not path.startswith(os.sep):
+            path = cwd + os.sep + path
         try:
-            head = read_bytes(path, 256) if os.path.isfile(path) else None
-        except OSError:
+            head = read_bytes(path, 256) if S_ISREG(System.stat(path).st_mode) else None
+        except (OSError, ValueError):
             continue
         if head is not None:
             line = head.partition(b"\n")[0].decode("utf-8", "replace")

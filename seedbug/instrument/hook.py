@@ -13,6 +13,7 @@ import os
 import sys
 from _frozen_importlib_external import SourceFileLoader, SourceLoader
 
+from seedbug.instrument import load_part
 from seedbug.instrument.cache import checksum, code_entry, read_bytes
 from seedbug.runtime.journal import System
 from seedbug.runtime.log import Log
@@ -129,13 +130,14 @@ class Hook:
         _imp._fix_co_filename(found[0], path)  # type: ignore[attr-defined]
         return found
 
-    def note_unserved(self, topic: str) -> None:
-        """Name the project's modules that are loaded without having come through here."""
+    def note_unserved(self, topic: str, script: object = None) -> None:
+        """Name the project's modules, and the `script`, that ran without coming through here."""
+        loaded = [("__main__", script)]
         for name, module in sys.modules.copy().items():
-            if not issubclass(type(module), type(sys)):
-                continue
-            # Lazy modules load when an attribute is read, so read none.
-            path = object.__getattribute__(module, "__dict__").get("__file__")
+            if issubclass(type(module), type(sys)):
+                # Lazy modules load when an attribute is read, so read none.
+                loaded.append((name, object.__getattribute__(module, "__dict__").get("__file__")))
+        for name, path in loaded:
             if type(path) is str and path.rpartition(os.sep)[2] in self._run["names"]:
                 file = self.project_file(path, name)
                 if file is not None and file not in self._served:
@@ -164,9 +166,8 @@ class Hook:
     def _compile(self, file: str, path: str, source: bytes, rewriter: str, rewrite: "Any") -> "Any":
         """The session has compiled nearly everything, so this is for what changed since."""
         if rewrite is None and "seedbug.instrument.compiler" not in sys.modules:
-            from seedbug.instrument import apart
-
-            if apart.is_possible():
+            apart = load_part("apart")
+            if apart and apart.is_possible():
                 return apart.compile_apart(self._run, file, path, source)
         try:
             from seedbug.instrument.compiler import instrumented

@@ -2,6 +2,7 @@
 
 import atexit
 import marshal
+import sys
 
 from seedbug.instrument.cache import read_bytes
 from seedbug.instrument.hook import Hook
@@ -37,7 +38,7 @@ class Measuring:
     def settle(self) -> None:
         """Put on disk all that is known so far."""
         self.log.catch_up()
-        self.hook.note_unserved("bypassed")
+        self.hook.note_unserved("bypassed", _script_of_a_tool())
         self.log.journal.flush()
 
     def stop(self) -> None:
@@ -47,6 +48,12 @@ class Measuring:
         self._adapters.undo()
         self._recorder.uninstall()
         _running.remove(self)
+
+
+def _script_of_a_tool() -> object:
+    """`python -m cProfile SCRIPT` and its like compile the script, and leave only its name."""
+    arguments = getattr(sys, "argv", None)
+    return arguments[0] if type(arguments) is list and arguments and "-m" in sys.orig_argv else None
 
 
 def current() -> "Measuring | None":

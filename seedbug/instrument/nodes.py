@@ -43,11 +43,11 @@ class Nodes:
         return ast.Assign([ast.Name(name, _STORE, **self.at)], value, **self.at)
 
     def link(self, slot: int) -> ast.stmt:
-        """`s = s[slot] or s[-1](slot)`"""
+        """`s = s[slot + 1] or s[-1](slot)`"""
         return self.assign(STATE, self._step(slot))
 
     def mark(self, slot: int) -> ast.stmt:
-        """`if s[slot] or s[-1](slot): pass`"""
+        """`if s[slot + 1] or s[-1](slot): pass`"""
         return ast.If(self._step(slot), [ast.Pass(**self.at)], [], **self.at)
 
     def observed(self, number: int, *values: ast.expr) -> ast.expr:
@@ -64,9 +64,11 @@ class Nodes:
         """`try: __seedbug__`, `except: pass`, `else: statement`
 
         A function can run when even `NameError` is gone, as a finaliser does at Python's exit.
+        It all hangs on `if not []`, so that what a tracer raises on reaching the line gets by.
         """
         look = ast.Expr(self.load(TABLE), **self.at)
-        return self._try(look, None, [ast.Pass(**self.at)], statement)
+        guarded = self._try(look, None, [ast.Pass(**self.at)], statement)
+        return ast.If(self._sequence(ast.List), [ast.Pass(**self.at)], [guarded], **self.at)
 
     def entry(self, key: str, spec: tuple[Any, ...], slots: int, observers: int) -> ast.stmt:
         """Take the function's starting state. In a process that is not measured, it is a list
@@ -75,7 +77,7 @@ class Nodes:
             try: s = __seedbug__[key]
             except:
                 try: s = __seedbug__["start"]
-                except: s = []; s += [s] * slots
+                except: s = []; s += [s] * (slots + 1)
                 else: s = s(spec)
         """
         table = self.load(TABLE)
@@ -85,7 +87,7 @@ class Nodes:
         return self._try(known, None, [self._try(find, None, self._inert(slots, observers), start)])
 
     def _inert(self, slots: int, observers: int) -> list[ast.stmt]:
-        filling = self._repeat(self.load(STATE), slots)
+        filling = self._repeat(self.load(STATE), slots + 1)
         if observers:
             parameters = [ast.arg(name, **self.at) for name in ("value", "other")]
             arguments = ast.arguments([], parameters, None, [], [], None, [self.constant(None)])
@@ -100,7 +102,7 @@ class Nodes:
 
     def _step(self, slot: int) -> ast.expr:
         state, number = self.load(STATE), self.constant(slot)
-        known = ast.Subscript(state, number, _LOAD, **self.at)
+        known = self._item(state, slot + 1)
         return ast.BoolOp(ast.Or(), [known, self._call(self._item(state, -1), number)], **self.at)
 
     def _item(self, container: ast.expr, key: int | str) -> ast.expr:

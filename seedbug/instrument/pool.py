@@ -19,9 +19,16 @@ from typing import Any
 from seedbug.instrument.environment import unmeasured_environment
 
 _BYTES_PER_WORKER = 40_000  # Less work than this does not repay starting a worker.
-_START = (
-    "import sys; sys.path.append(sys.argv[1]); from seedbug.instrument.worker import main; main()"
-)
+# Standard modules go first, as PYTHONPATH may hold the project's own `token.py`. The last line
+# marks the end of whatever a `sitecustomize` prints.
+_READY = "seedbug is ready"
+_START = f"""
+import os, sys
+sys.path[:] = [os.path.dirname(os.__file__), *sys.path, sys.argv[1]]
+from seedbug.instrument.worker import main
+print("\\n{_READY}", flush=True)
+main()
+"""
 
 
 def prepare_all(
@@ -75,6 +82,9 @@ class _Worker:
         try:
             if self._process is None:
                 self._process = self._start()
+                for line in self._process.stdout or ():
+                    if line.strip() == _READY.encode():
+                        break
                 self._send(self._job)
             self._send(request)
             assert self._process.stdout

@@ -4,6 +4,7 @@ import builtins
 import os
 import sys
 
+from seedbug.instrument import load_part
 from seedbug.instrument.cache import read_bytes
 from seedbug.instrument.hook import Hook, drop_own_frame
 from seedbug.runtime.log import Log
@@ -152,11 +153,9 @@ class Adapters:
 
     def _subprocess(self, subprocess: "Any") -> None:
         def reaching(execute: "Any", *call: object, **options: object) -> "Any":
-            from seedbug.instrument.children import popen_environment
-
             self._log.declare_test()
-            if len(call) > 10:
-                env = popen_environment(self._manifest, self._log, call, self._environment)
+            if len(call) > 10 and (children := load_part("children")):
+                env = children.popen_environment(self._manifest, self._log, call, self._environment)
                 call = (*call[:7], env, *call[8:])
             return execute(*call, **options)
 
@@ -166,11 +165,11 @@ class Adapters:
         """This call takes no environment, so change the one beneath `os.environ` for a moment."""
 
         def reaching(spawn: "Any", path: object, arguments: "Any", *rest: object) -> "Any":
-            from seedbug.instrument.children import additions, text
-
             self._log.declare_test()
-            command, given = [text(word) or "" for word in arguments], self._environment.copy()
-            added = additions(self._manifest, self._log, command, None, given)
+            given, added = self._environment.copy(), {}
+            if children := load_part("children"):
+                command = [children.text(word) or "" for word in arguments]
+                added = children.additions(self._manifest, self._log, command, None, given)
             _put_environment(added)
             try:
                 return spawn(path, arguments, *rest)

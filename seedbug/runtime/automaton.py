@@ -1,8 +1,8 @@
 """Records the distinct paths of one function.
 
-A state is a list that stands for the last depth − 1 links of a call. Its slot k holds the
+A state is a list that stands for the last depth − 1 links of a call. Its item k + 1 holds the
 state after link k, or None while that step has never been taken. A probe is therefore
-`s = s[k] or s[-1](k)`, and only a new path leaves the fast way.
+`s = s[k + 1] or s[-1](k)`, and only a new path leaves the fast way.
 """
 
 import builtins
@@ -26,6 +26,21 @@ DEPTH_WHEN_CAPPED = 3
 _MOST_POSTPONED = 1000
 
 
+class _Curtain:
+    """A state's first item. Crash reporters print local variables, and the `repr` of states that
+    refer to one another takes exponential time. So the state forgets its steps when it is printed.
+    """
+
+    __slots__ = ("_state",)
+
+    def __init__(self, state: "list[Any]") -> None:
+        self._state = state
+
+    def __repr__(self) -> str:
+        self._state[1:-2] = [None] * (len(self._state) - 3)
+        return "<seedbug>"
+
+
 class Automaton:
     """`spec` is the constant that `seedbug.instrument.probes` leaves in the function's code."""
 
@@ -42,7 +57,7 @@ class Automaton:
         self._paths: Seen = {}
         self._outcomes: Seen = {}
         self._states: dict[tuple[int, ...], list[Any]] = {}
-        self._blank: list[Any] = [None] * (slots + 2)
+        self._blank: list[Any] = [None] * (slots + 3)
         self._blank[-2] = [self._observer(label, run["baseline"]) for label in labels]
         self.start = self._state(())
 
@@ -50,7 +65,7 @@ class Automaton:
         state = self._states.get(window)
         if state is None:
             state = self._blank.copy()
-            state[-1] = partial(self._miss, window)
+            state[0], state[-1] = _Curtain(state), partial(self._miss, window)
             state = self._states.setdefault(window, state)
         return state
 
@@ -62,14 +77,14 @@ class Automaton:
                 after: Any = True
                 again = self._record((slot,))
                 if not again and not self._log.out_of_order:
-                    self._blank[slot] = True
+                    self._blank[slot + 1] = True
             else:
                 joined = window and self._ends[window[-1]] == self._starts[slot]
                 path = (*window, slot)[-self._depth :] if joined else (slot,)
                 again = self._record(path)
                 after = self._state(path[1:] if len(path) >= self._depth else path)
-            state[slot] = after
-            self._log.rearm(again, state.__setitem__, slot, None)
+            state[slot + 1] = after
+            self._log.rearm(again, state.__setitem__, slot + 1, None)
             return after
         except (RecursionError, MemoryError):
             # The program is at its limit, so there is no room here for even one call.

@@ -29,7 +29,8 @@ class Recorder:
         self.run = run
         self.log = Log(run["directory"], run.get("outer_test", ""))
         self._table: dict[str, Any] = {
-            "start": self._start,
+            "start": self._first_call,
+            "state": self._start,
             "enter": self._enter,
             "step": self._step,
             "check": self._check,
@@ -37,7 +38,7 @@ class Recorder:
         self._outer: dict[str, Any] | None = None
         self._frames: dict[tuple[str, int], dict[int, list[Any]]] = {}
         self._settled: set[str] = set()
-        self._frame = sys._getframe
+        self._frame, self._handled = sys._getframe, sys.exception
 
     def install(self) -> None:
         """Start recording."""
@@ -55,19 +56,25 @@ class Recorder:
         self.log.journal.flush()
         self.log.journal.close()
 
-    def _start(self, spec: "tuple[Any, ...]") -> "Any":
-        """A function's first call. In a run within a run, it may belong to the outer one."""
+    def _first_call(self, spec: "tuple[Any, ...]") -> "Any":
+        """Called while a function handles whatever its look-up in the table raised."""
         try:
-            if self._outer is not None and spec[2] not in self.run["paths"].values():
-                return self._table.setdefault(spec[0], self._outer["start"](spec))
-            return self._table.setdefault(spec[0], Automaton(spec, self.log, self.run).start)
+            if type(self._handled()) is KeyError:
+                return self._start(spec)
         except RecursionError:  # No room on the stack, so this one call gets a state that is inert.
             state: list[Any] = []
             observers: list[object] = []
             for _ in spec[8]:
                 observers += [_unobserved]
-            state += [state] * spec[7] + [observers, None]
+            state += [state] * (spec[7] + 1) + [observers, None]
             return state
+        raise  # A tracer raised it on reaching the line, as a debugger does to quit.
+
+    def _start(self, spec: "tuple[Any, ...]") -> "Any":
+        """A function's starting state. In a run within a run, it may belong to the outer one."""
+        if self._outer is not None and spec[2] not in self.run["paths"].values():
+            return self._table.setdefault(spec[0], self._outer["state"](spec))
+        return self._table.setdefault(spec[0], Automaton(spec, self.log, self.run).start)
 
     def _enter(self, spec: "tuple[Any, ...]") -> None:
         """Begin a scope that must have no extra variable: its state is kept by frame address.
@@ -83,9 +90,9 @@ class Recorder:
             return
         state = states[-1]
         if action == "link":
-            states[-1] = state[number] or state[-1](number)
+            states[-1] = state[number + 1] or state[-1](number)
         elif action == "mark":
-            if not state[number]:
+            if not state[number + 1]:
                 state[-1](number)
         elif action == "save":
             states[number] = state

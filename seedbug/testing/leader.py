@@ -68,10 +68,20 @@ class Leader:
             status = gates.FAILED if failures else 0
             for name, path in self._reports:
                 self._lines += produce(result, name, path)
-        except (SeedbugError, OSError) as error:
+        except SeedbugError as error:
             self._failures.append(f"error: {error}")
-            status = status or int(isinstance(error, SeedbugError))
+            status = status or 1
+        except Exception as error:  # The tests' verdict stands, unless a gate went unjudged.
+            self._failures.append(
+                f"error: no report could be made: {type(error).__name__}: {error}"
+            )
+            status = status or int(_has_gates(self._session.project.settings))
         session.exitstatus = session.exitstatus or status
+
+
+def _has_gates(settings: Settings) -> bool:
+    limits = settings.fail_under, settings.fail_under_file, settings.max_remaining
+    return any(limit is not None for limit in (*limits, settings.max_density))
 
 
 def _project(config: pytest.Config) -> Project:

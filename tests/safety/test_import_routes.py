@@ -110,6 +110,21 @@ def test_what_is_loaded_early_or_by_hand_is_named(project):
     assert "Probably no test ran" in found["nothing-recorded"]
 
 
+def test_a_script_that_a_profiler_compiles_is_named(project):
+    project.write("tool.py", "print('ran')\n")
+    assert same_either_way(project, "-m", "cProfile", "-o", os.devnull, "tool.py").stdout == "ran\n"
+    assert "tool.py" in warnings(project)["bypassed"]
+
+
+@pytest.mark.pool
+def test_analysis_survives_what_pythonpath_holds(project, monkeypatch):
+    project.write("lib/sitecustomize.py", "print('hello', end='')\n")
+    project.write("lib/tokenize.py", functions("own"))
+    monkeypatch.setenv("PYTHONPATH", str(project.root / "lib"))
+    assert project.run("import tokenize; tokenize.own()") == 0
+    assert "own" in ran(project)
+
+
 def test_ordinary_bytecode_has_no_probes(project):
     project.write("app.py", "x = 1 is 1\n")
     code = "import app, py_compile; py_compile.compile('app.py')"

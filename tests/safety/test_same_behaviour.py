@@ -191,6 +191,11 @@ def show_inspection():
     return sources, inspect.signature(_Private.get), code.co_firstlineno, code.co_flags
 
 
+def show_a_child_started_with_no_import_system():
+    with mock.patch.multiple(sys, meta_path=[], path=[]):
+        return subprocess.call(["true"])
+
+
 def show_pickles():
     limit = 3
     def by_value(n):
@@ -355,6 +360,42 @@ def show_a_function_without_builtins():
     def add(n):
         return n + 1  #: n == 1
     return type(add)(add.__code__, {"__builtins__": {}})(1)
+
+
+def show_a_debugger_quitting():
+    def plain():
+        return 1
+    def framed():
+        return locals()
+    def quit(frame, event, _):
+        if event == "line" and frame.f_code.co_filename == __file__:
+            raise SystemExit(frame.f_code.co_name)
+        return quit
+    outcomes = []
+    for function in (plain, plain, framed):
+        sys.settrace(quit)
+        try:
+            outcomes.append(function())
+        except SystemExit as error:
+            outcomes.append(error)
+        sys.settrace(None)
+        function()
+    return outcomes
+
+
+def show_a_crash_report_with_variables():
+    def wander(ways):
+        for way in ways:
+            if way == "0":
+                continue
+            elif way == "1":
+                pass
+        raise KeyError
+    try:
+        wander("".join(f"{n:b}{n % 3}" for n in range(500)))
+    except KeyError as error:
+        report = traceback.TracebackException.from_exception(error, capture_locals=True)
+    return len("".join(report.format())) < 20_000
 
 
 def show_garbage():

@@ -95,6 +95,15 @@ def test_a_project_may_have_a_module_named_like_a_standard_one(project, folder):
     assert "own" in ran(project)
 
 
+@pytest.mark.parametrize(("option", "status"), [("--seedbug", 0), ("--seedbug-fail-under=0", 1)])
+def test_a_report_that_a_test_has_broken_fails_only_a_gate(project, option, status):
+    project.write("app.py", "x = 1\n")
+    project.write("test_a.py", "import app, pathlib\ndef test_a(): pathlib.Path.read_bytes = None")
+    done = project.pytest(option)
+    assert done.returncode == status
+    assert "error: no report could be made: TypeError" in done.stdout
+
+
 SHAPES = '''
 """Control flow of every kind, of which the tests take only some ways."""
 from __future__ import annotations
