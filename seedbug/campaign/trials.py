@@ -115,10 +115,10 @@ class TrialSummary(Score):
 
 def trial_summary(project: Project, tally_found: int) -> TrialSummary | None:
     """The latest trial with all of its shards, or None if no trial has judged a fault."""
-    records = [record for record in stored_trials(project) if record.faults]
-    if not records:
+    records = [record for record in stored_trials(project) if record.faults or record.finished]
+    latest = next((record for record in reversed(records) if record.faults), None)
+    if latest is None:
         return None
-    latest = records[-1]
     shards = {r.shard: r for r in records if (r.trial, r.shards) == (latest.trial, latest.shards)}
     return summarise(project, [shards[number] for number in sorted(shards)], tally_found)
 

@@ -32,6 +32,7 @@ def summary_data(summary: TrialSummary) -> dict[str, Any]:
 
     return {
         **vars(summary),
+        "share": summary.share if summary.seeded else None,
         "estimate": summary.estimate and estimate_data(summary.estimate),
         "units": [dict(vars(unit)) for unit in summary.units],
         "faults": [{name: getattr(fault, name) for name in _KEYS} for fault in summary.faults],
@@ -57,7 +58,7 @@ def render_text(summary: TrialSummary, markers: Estimate | None, terminal: bool)
         lines += [*map(_heading, sorted(apart, key=lambda f: VERDICTS.index(f.verdict))), ""]
     rows = [_row(unit.name, unit) for unit in summary.units]
     header = ["Unit", "Seeded", *map(str.capitalize, VERDICTS), "Share", "95% interval"]
-    lines += [*table(header, rows, _row("Total", summary)), ""]
+    lines += [*table(header, rows, _row("Total", summary)), ""] if rows else []
     for sentence in _closing(summary, markers):
         lines += textwrap.wrap(printable(sentence), 100, break_on_hyphens=False)
     return "\n".join(lines) + "\n"
@@ -74,7 +75,7 @@ def _closing(summary: TrialSummary, markers: Estimate | None) -> Iterator[str]:
 
 def _findings(summary: TrialSummary) -> Iterator[str]:
     if not summary.seeded:
-        yield "Trial: it has no fault to count."
+        yield "Trial: there is no fault to count. None could be drawn, or all are dismissed."
         return
     yield (
         f"Trial: the tests caught {summary.caught:,} of {plural(summary.seeded, 'live fault')} "

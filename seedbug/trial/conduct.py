@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import sys
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import contextmanager
 
 from seedbug.campaign.project import Project
 from seedbug.campaign.trials import TrialRecord
@@ -19,6 +22,8 @@ from seedbug.trial.planning import Options, Plan, plan_trial
 from seedbug.trial.record import Recorder
 from seedbug.trial.suite import Suite
 from seedbug.trial.survey import Survey, survey
+
+_LOG_SECONDS = 20
 
 
 def conduct(project: Project, options: Options, say: Callable[[str], None]) -> TrialRecord:
@@ -37,7 +42,8 @@ def conduct(project: Project, options: Options, say: Callable[[str], None]) -> T
                 f"Running {plural(waiting, 'fault')} against {tests}, {len(ready.lanes)} at a time."
             )
             try:
-                _judge_all(ready, plan, suite, recorder)
+                with _progress(recorder, len(plan.faults), say) as advance:
+                    _judge_all(ready, plan, suite, recorder, advance)
             finally:
                 recorder.save()
             notes += _notes(suite)
@@ -48,8 +54,7 @@ def conduct(project: Project, options: Options, say: Callable[[str], None]) -> T
 def _surveyed(ready: Bench, plan: Plan) -> Suite:
     found = survey(ready.lanes, ready.pool, plan.faults, plan.sources)
     ready.setup.memory, ready.setup.tolerated = found.memory, found.tolerated
-    imported = any(found.reaches[file].tests or found.reaches[file].early for file in plan.sources)
-    if (foreign := _foreign(found)) and not imported:
+    if (foreign := _foreign(found)) and not found.imports_source:
         raise SeedbugError(
             f"the tests import another copy of {foreign[0]}, so no fault would be live. Install "
             "the project again, or with `pip install -e .`."
@@ -57,20 +62,42 @@ def _surveyed(ready: Bench, plan: Plan) -> Suite:
     return Suite(found)
 
 
-def _judge_all(ready: Bench, plan: Plan, suite: Suite, recorder: Recorder) -> None:
-    """A test that proves unreliable takes its verdicts with it, and those faults run again."""
-    with progress("Faults", len(plan.faults)) as advance:
-        for _ in recorder.judged:
+def _judge_all(
+    ready: Bench, plan: Plan, suite: Suite, recorder: Recorder, advance: Callable[[], None]
+) -> None:
+    """A test that proves unsteady takes its verdicts with it, and those faults run again."""
+    doubted = set(suite.suspect)
+    while waiting := recorder.waiting():
+        for fault, ruling in _rulings(ready, plan, suite, waiting, recorder.save_soon):
+            if new := suite.suspect - doubted:
+                doubted |= new
+                recorder.withdraw(set(map(suite.name, new)))
+            recorder.add(fault, ruling._replace(test=ruling.test and suite.name(ruling.test)))
+            if flaky := suite.unreliable - suite.survey.failing:
+                recorder.withdraw(set(map(suite.name, flaky)))
             advance()
-        while waiting := recorder.waiting():
-            for fault, ruling in _rulings(ready, plan, suite, waiting, recorder.save_soon):
-                name = ruling.test and suite.survey.names.get(ruling.test, ruling.test)
-                recorder.add(fault, ruling._replace(test=name))
-                if len(suite.unreliable) > len(suite.survey.failing):
-                    recorder.withdraw({suite.survey.names.get(t, t) for t in set(suite.unreliable)})
-                advance()
-                if recorder.is_precise():
-                    return
+            if recorder.is_precise():
+                return
+
+
+@contextmanager
+def _progress(
+    recorder: Recorder, total: int, say: Callable[[str], None]
+) -> Iterator[Callable[[], None]]:
+    """A bar on a terminal, and elsewhere a line now and then."""
+    shown, due = 0, time.monotonic() + _LOG_SECONDS
+    with progress("Faults", total) as step:
+
+        def advance() -> None:
+            nonlocal shown, due
+            while shown < len(recorder.judged):
+                shown += 1
+                step()
+            if time.monotonic() > due and not sys.stderr.isatty():
+                due = time.monotonic() + _LOG_SECONDS
+                say(f"{shown:,} of {total:,} done.")
+
+        yield advance
 
 
 def _rulings(
@@ -100,8 +127,10 @@ def _notes(suite: Suite) -> Iterator[str]:
     found = suite.survey
 
     def some(tests: set[str]) -> str:
-        return f"{plural(len(tests), 'test')}, such as {min(found.names.get(t, t) for t in tests)}"
+        return f"{plural(len(tests), 'test')}, such as {min(map(suite.name, tests))}"
 
+    if not found.imports_source:
+        yield "The tests import none of the source. Name the code that they test as PATH."
     if found.failing:
         yield f"Failing without any fault, and so catching nothing: {some(found.failing)}."
     if flaky := suite.unreliable - found.failing:

@@ -114,12 +114,13 @@ class Host:
 
     def _noted(self, event: Event) -> Event:
         if event["event"] == "ended":
-            self._groups.pop()
+            del self._groups[1:]
         elif event["event"] == "closed":
             self._groups.clear()
             self.in_session = False
         elif event["event"] == "gone":
             self._kill()
+            self._groups.clear()
             self.alive = self.in_session = False
             return {"event": "closed", "status": self._process.wait()}
         return event
@@ -131,7 +132,8 @@ class Host:
             command = ["taskkill", "/F", "/T", "/PID", str(self._process.pid)]
             subprocess.run(command, capture_output=True)
         else:
-            end_group(self._process.pid)
+            for group in (self._process.pid, *self._groups):
+                end_group(group)
 
     def _read(self) -> None:
         assert self._process.stdout

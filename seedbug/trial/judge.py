@@ -27,6 +27,9 @@ class Ruling(NamedTuple):
     detail: str | None = None
 
 
+_LOST = Ruling("error", detail="it ends pytest in a test that fails anyway")
+
+
 class Judge:
     """Runs one fault in one lane."""
 
@@ -61,8 +64,8 @@ class Judge:
 
     def _by_reaching_tests(self) -> Ruling | None:
         suite, reach = self._suite, self._reach
-        unsure = suite.suspect - suite.unreliable or reach.tests & suite.unreliable
-        enough = not (reach.shared or self._fault.undone or unsure)
+        odd = (suite.survey.blind | suite.survey.dependent) - suite.unreliable
+        enough = not (reach.shared or self._fault.undone or odd or reach.tests & suite.suspect)
         tests = self._first_tests(enough)
         if not tests:
             return None
@@ -110,7 +113,8 @@ class Judge:
             if outcome.test is None:
                 return self._at_import()
             if outcome.test in ignored:
-                return self._ruling(outcome)._replace(test=None)
+                stopped = self._ruling(outcome)._replace(test=None)
+                return stopped if outcome.kind in _LIMITS else _LOST
             trusted = outcome.test not in suite.suspect
             ruling = self._confirm_alone(version, outcome) if trusted else None
             if ruling := ruling or self._confirm_in_order(version, outcome):
@@ -128,6 +132,7 @@ class Judge:
         if outcome.kind != "cpu":
             again = self._lane.run(version, suite.request(tests))
             if again.passed:
+                suite.suspect.add(test)
                 return None
             if again.test != test:
                 return self._confirm_alone(version, again)

@@ -18,7 +18,7 @@ from seedbug.trial.host import Event, Host
 from seedbug.trial.inside import VARIABLE
 from seedbug.trial.model import LIVE
 from seedbug.trial.outcome import Outcome, Request, Version
-from seedbug.trial.sandbox import Listing, Sandbox
+from seedbug.trial.sandbox import Listing, Sandbox, remove_tree
 
 _BOOT = str(Path(__file__).resolve().parent / "boot")
 _CLEAN = Version({})
@@ -60,6 +60,7 @@ class Lane:
         self._home = home
         self._box = Sandbox(setup.pristine, home / "copy" / setup.pristine.name)
         self._hosts: list[Host] = []
+        self._stays_warm = True
         self._numbers = itertools.count()
         self._sessions: dict[str, _Session] = {}
         (home / "tmp").mkdir()
@@ -70,8 +71,12 @@ class Lane:
     def run(self, version: Version | None, request: Request) -> Outcome:
         """Run tests on a version, or on the clean project, by the quickest way that is exact."""
         version = version or _CLEAN
-        if self._setup.forks and not request.fresh and (version.swappable or version is _CLEAN):
+        warm = self._setup.forks and self._stays_warm and not request.fresh
+        if warm and (version.swappable or version is _CLEAN):
+            if "warm" not in self._sessions:
+                self.rest()  # Sessions close in the reverse order of opening, to undo their files.
             outcome = self._run_in("warm", _CLEAN, version, request)
+            self._stays_warm = outcome.ready.get("forks", True)
             if outcome.kind != "refused":
                 return outcome
         return self._run_in("cold", version, version, request)
@@ -92,8 +97,12 @@ class Lane:
         outcome = Outcome() if slot in self._sessions else self._open(slot, loaded, request)
         if session := self._sessions.get(slot):
             outcome.ready = session.ready
-            self._attempt(session, version, request, outcome)
-            if not (session.ready["forks"] and session.host.in_session):
+            if version is loaded or session.ready["forks"]:
+                reusable = self._attempt(session, version, request, outcome)
+            else:
+                outcome.kind, reusable = "refused", False
+            if not (reusable and session.host.in_session):
+                self._close("cold")
                 self._close(slot)
         return outcome
 
@@ -109,7 +118,7 @@ class Lane:
                 host.finish_session()
         if event and event["event"] == "ready":
             self._sessions[slot] = _Session(host, version, event, before, self._box.listing())
-            return Outcome(seconds=time.monotonic() - began)
+            return Outcome(collecting=time.monotonic() - began)
         self._box.undo(self._box.changes(before))
         with open(host.output, "rb") as file:
             file.seek(max(os.fstat(file.fileno()).st_size - 20_000, 0))
@@ -119,16 +128,14 @@ class Lane:
 
     def _attempt(
         self, session: _Session, version: Version, request: Request, outcome: Outcome
-    ) -> None:
+    ) -> bool:
+        """Whether the session is as it was: tests may have spoilt files that collecting wrote."""
         swap = None
         if version is not session.version:
             (file,) = version.files
             swap = [str(self._box.top / file), str(self._box.pristine / file)]
-            if not session.ready["forks"]:
-                session.host.send(None)
-                outcome.kind = "refused"
-                return
         os.truncate(self._home / "log", 0)
+        temporary = set((self._home / "tmp").iterdir())
         with self._box.planted(version.files):
             session.host.send({**request.command(), "swap": swap})
             _follow(session, request, outcome)
@@ -137,13 +144,13 @@ class Lane:
             outcome.state = left + self._box.digest(written)
         outcome.live = LIVE in (*session.ready["hits"], *outcome.done.get("hits", ()))
         self._box.undo(written)
-        if any(session.after.get(name) != session.before.get(name) for name in written):
-            session.host.send(None)  # What collecting wrote is gone, so collect again.
-            session.host.finish_session()
+        for path in set((self._home / "tmp").iterdir()) - temporary:
+            remove_tree(path)
+        return all(session.after.get(name) == session.before.get(name) for name in written)
 
     def _close(self, slot: str) -> None:
         if session := self._sessions.pop(slot, None):
-            if session.host.in_session and session.ready["forks"]:
+            if session.host.in_session:
                 session.host.send(None)
             session.host.finish_session()
             self._box.undo(self._box.changes(session.before))
@@ -211,7 +218,7 @@ def _follow(session: _Session, request: Request, outcome: Outcome) -> None:
             if outcome.kind == "refused":
                 return
         elif event["event"] == "done":
-            outcome.done, outcome.seconds = event, outcome.seconds or time.monotonic() - began
+            outcome.done, outcome.seconds = event, time.monotonic() - began
             if not session.ready["forks"]:
                 return host.finish_session()
         else:

@@ -49,13 +49,15 @@ class Request:
 class Outcome:
     """`kind` is passed, failed, crashed, exited, or the limit that was met: cpu, wall or memory.
 
-    `test` is the last that started, and None if the run ended while collecting. `state` is a
+    `test` is the last that started, and None if the run ended while collecting. It took `seconds`.
+    `state` is a
     digest of what the tests left in memory and on disk. The rest holds the session's events.
     """
 
     kind: str = "passed"
     test: str | None = None
     seconds: float = 0.0
+    collecting: float = 0.0
     live: bool = False
     state: str | None = None
     output: str = ""

@@ -48,8 +48,12 @@ def copy_project(root: Path, target: Path, *aside: Path) -> None:
 
 
 def remove_tree(path: Path) -> None:
-    """Also where a test has taken permissions away."""
+    """A file or a directory, also where a test has taken permissions away."""
+    if not _is_folder(path):
+        return path.unlink(missing_ok=True)
     shutil.rmtree(path, ignore_errors=True)
+    with contextlib.suppress(OSError):
+        path.chmod(stat.S_IRWXU)
     for folder, names, _ in os.walk(path):
         for inner in (os.path.join(folder, name) for name in names):
             if not os.path.islink(inner):
@@ -125,18 +129,18 @@ class Sandbox:
 
     def _restore(self, name: str) -> None:
         model, path = self.pristine / name, self.top / name
-        if path.is_dir() and not path.is_symlink():
-            path.chmod(stat.S_IRWXU)
-            if not model.is_dir() or model.is_symlink():
-                remove_tree(path)
-        elif os.path.lexists(path):
-            path.unlink()
-        if model.is_dir() and not model.is_symlink():
+        if os.path.lexists(path) and not (_is_folder(path) and _is_folder(model)):
+            remove_tree(path)
+        if _is_folder(model):
             path.mkdir(parents=True, exist_ok=True)
             shutil.copymode(model, path)
         elif os.path.lexists(model):
             path.parent.mkdir(parents=True, exist_ok=True)
             shutil.copy2(model, path, follow_symlinks=False)
+
+
+def _is_folder(path: Path) -> bool:
+    return path.is_dir() and not path.is_symlink()
 
 
 def _link(entry: os.DirEntry[str], root: Path) -> str:

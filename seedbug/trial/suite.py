@@ -34,6 +34,10 @@ class Suite:
         self._catches: dict[tuple[str, ...], Counter[str]] = defaultdict(Counter)
         self._lock = threading.Lock()
 
+    def name(self, test: str) -> str:
+        """pytest's id for a test."""
+        return self.survey.names.get(test, test)
+
     def seconds(self, tests: Collection[str]) -> float:
         """How long tests take without a fault."""
         return sum(self.survey.seconds.get(test, 0.0) for test in tests)

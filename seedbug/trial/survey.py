@@ -57,6 +57,11 @@ class Survey:
     notes: set[str]
     reaches: dict[Site | str, Reach] = field(default_factory=dict)
 
+    @property
+    def imports_source(self) -> bool:
+        """Whether the tests run any of the copy's source at all."""
+        return any(reach.tests or reach.early for reach in self.reaches.values())
+
     def reach(self, fault: Fault) -> Reach:
         """An undone fix has several sites, or none if the fix only removed lines."""
         found = [self.reaches[site] for site in fault.sites or [fault.file]]
@@ -153,7 +158,7 @@ def _findings(plain: Outcome, probed: Outcome, backwards: Outcome) -> Survey:
             test: min(run.results[test]["seconds"] for run in runs if test in run.results)
             for test in plain.results
         },
-        collecting=plain.seconds,
+        collecting=plain.collecting,
         searching=set(plain.ready["searching"]),
         failing=failing,
         blind=lost(probed),

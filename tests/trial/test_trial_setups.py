@@ -56,6 +56,12 @@ def test_an_installed_copy(project, src_layout, trials, monkeypatch):
     assert done.returncode == 1 and "another copy of src/shop/__init__.py" in done.stderr
 
 
+def test_an_installed_copy_that_is_a_pytest_plugin(src_layout, trials, monkeypatch, tmp_path):
+    shutil.copytree(src_layout, tmp_path / "site-packages")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site-packages"))
+    assert trials.verdicts("--", "-p", "shop") == EXPECTED
+
+
 @pytest.mark.parametrize("environment", ["None", "{'PYTHONPATH': SRC}"])
 def test_a_fault_is_live_in_a_child_process(project, src_layout, trials, monkeypatch, environment):
     monkeypatch.setenv("PYTHONPATH", str(src_layout))

@@ -39,9 +39,14 @@ class Redirect:
         sys.meta_path.insert(0, self)
         if "subprocess" in sys.modules:
             self._adapt(sys.modules["subprocess"])
+
+    def note_strays(self) -> None:
+        """Name the project's modules that were loaded from elsewhere, by another way in."""
         for name in self._modules.keys() & sys.modules.keys():
-            origin = getattr(sys.modules[name], "__file__", None)
-            if origin and self._in_copy(origin):
+            module = sys.modules[name]
+            is_module = issubclass(type(module), type(sys))
+            origin = is_module and object.__getattribute__(module, "__dict__").get("__file__")
+            if isinstance(origin, str) and isfile(origin) and self._copied(name, origin):
                 probe.note("foreign", self._modules[name])
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
@@ -52,9 +57,7 @@ class Redirect:
             return self._adapting(spec)
         if spec is None or not spec.has_location or not spec.origin.endswith(".py"):
             return None
-        if realpath(spec.origin).startswith(self._copy):
-            return None
-        origin = self._in_copy(spec.origin) or self._twin(name, spec.origin)
+        origin = self._copied(name, spec.origin)
         if origin is None:
             return None
         folders = spec.submodule_search_locations
@@ -82,6 +85,11 @@ class Redirect:
         if not isinstance(spec.loader, type):
             spec.loader.exec_module = exec_module
         return spec
+
+    def _copied(self, name: str, origin: str) -> str | None:
+        if realpath(origin).startswith(self._copy):
+            return None
+        return self._in_copy(origin) or self._twin(name, origin)
 
     def _in_copy(self, path: str) -> str | None:
         real = join(realpath(path), "")

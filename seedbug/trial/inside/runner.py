@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Sequence
-from os import getpid, read
+from contextlib import suppress
+from os import SEEK_SET, getpid, lseek, read
 from time import perf_counter
 from typing import Any
 
@@ -30,6 +31,7 @@ class Runner:
     def run(self, items: Sequence[tuple[str, pytest.Item]], command: dict[str, Any]) -> None:
         """Stop at the first failure of a test that is not ignored, unless this is a survey."""
         ignored, process = set(command["ignored"]), getpid()
+        lseek(self._log, 0, SEEK_SET)  # Forks share the position, and the log has been emptied.
         for at, (key, item) in enumerate(items):
             self._channel.send("start", test=key)
             limit_time(command["limits"].get(key, command["limit"]))
@@ -45,6 +47,8 @@ class Runner:
             elif self._outcome == "failed" and key not in ignored:
                 self._channel.send("memory" if self._out_of_memory else "failed", test=key)
                 self.stopped = True
+                with suppress(Exception):  # Fixtures may hold things outside this process.
+                    item.session._setupstate.teardown_exact(None)
                 return
 
     def take_hits(self) -> list[int]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import gc
 import os
 import random
+import sys
 import threading
 from collections import Counter
 from functools import partial
@@ -18,6 +19,7 @@ from .channel import Channel
 from .limits import limit_memory, limit_time, peak_memory
 from .options import Options
 from .processes import adopt_orphans, has_children, in_fork
+from .redirect import Redirect
 from .runner import Runner
 from .swap import Functions, Swap
 
@@ -29,6 +31,7 @@ class Session:
         self._channel = channel
         self._opening = opening
         self._runner = Runner(channel, os.open(opening["log"], os.O_RDONLY))
+        self._redirect = next(finder for finder in sys.meta_path if isinstance(finder, Redirect))
         self._keys: dict[pytest.Item, str] = {}
         self._counts: Counter[str] = Counter()
         self._items: dict[str, pytest.Item] = {}
@@ -40,8 +43,15 @@ class Session:
         cache_within(self._opening["lane"] + os.sep)
         limit_memory(self._opening["memory"])
         limit_time(self._opening["limit"])
+        self._lead_rewriter()
         plugins = [self, self._runner, Options(self._opening["basetemp"])]
         pytest.main(self._opening["arguments"], plugins)
+
+    def _lead_rewriter(self) -> None:
+        """pytest finds plugins' modules by itself, and the project may be an installed plugin."""
+        hook: Any = sys.modules["_pytest.assertion.rewrite"].AssertionRewritingHook
+        find = hook._find_spec
+        hook._find_spec = staticmethod(lambda *what: self._redirect.find_spec(*what) or find(*what))
 
     def pytest_configure(self, config: pytest.Config) -> None:
         self._config = config
@@ -108,6 +118,8 @@ class Session:
         if command["whole"]:
             keys = list(dict.fromkeys([*keys, *self._items]))[:: command["step"]]
         runner.run([(key, self._items[key]) for key in keys if key in self._items], command)
+        if command["survey"]:
+            self._redirect.note_strays()
         hits, left = runner.take_hits(), None
         if command["state"] and not runner.stopped:
             left = state.digest(self._opening["copy"], self._opening["lane"], runner.fixtures)
