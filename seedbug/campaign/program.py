@@ -7,8 +7,9 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import closing
+from typing import Any
 
 from seedbug.campaign.session import Session
 from seedbug.errors import SeedbugError
@@ -20,11 +21,13 @@ def run_program(session: Session, command: Sequence[str]) -> int:
     """The program's exit status, or minus the signal that ended it."""
     try:
         environment = {**os.environ, **session.environment()}
-        try:
-            child = subprocess.Popen(command, env=environment, close_fds=False)
-        except OSError as error:
-            raise SeedbugError(f"{command[0]} could not be started: {error.strerror}.") from None
-        with _passing_signals_to(child):
+        with closing(_Signals()) as signals:
+            try:
+                child = subprocess.Popen(command, env=environment, close_fds=False)
+            except OSError as error:
+                cause = f"{command[0]} could not be started: {error.strerror}."
+                raise SeedbugError(cause) from None
+            signals.pass_to(child)
             status = child.wait()
         if status < 0:
             session.note(f"the program was ended by signal {-status}; all before that counts")
@@ -33,24 +36,38 @@ def run_program(session: Session, command: Sequence[str]) -> int:
         session.finish()
 
 
-@contextmanager
-def _passing_signals_to(child: subprocess.Popen[bytes]) -> Iterator[None]:
+class _Signals:
     """Only this waiting process has handlers. The program's own signals are untouched."""
 
-    def pass_on(number: int, _: object) -> None:
-        # A terminal has sent its keys' signals to the program already.
-        if signal.Signals(number).name not in ("SIGINT", "SIGQUIT") or not _in_foreground():
+    def __init__(self) -> None:
+        self._child: subprocess.Popen[bytes] | None = None
+        self._early: list[int] = []
+        self._before: dict[int, Any] = {}
+        self._catch(ignored=False)  # The program must inherit what is ignored, as under nohup.
+
+    def pass_to(self, child: subprocess.Popen[bytes]) -> None:
+        self._child = child
+        self._catch(ignored=True)
+        for number in self._early:
             child.send_signal(number)
 
-    numbers = [getattr(signal, name) for name in _PASSED_ON if hasattr(signal, name)]
-    if threading.current_thread() is not threading.main_thread():
-        numbers = []
-    before = {number: signal.signal(number, pass_on) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
+    def close(self) -> None:
+        for number, handler in self._before.items():
             signal.signal(number, handler)
+
+    def _catch(self, ignored: bool) -> None:
+        if threading.current_thread() is threading.main_thread():
+            for number in (getattr(signal, name) for name in _PASSED_ON if hasattr(signal, name)):
+                handler = signal.getsignal(number)
+                if handler is not None and (handler is signal.SIG_IGN) == ignored:
+                    self._before[number] = signal.signal(number, self._pass_on)
+
+    def _pass_on(self, number: int, _: object) -> None:
+        if self._child is None:
+            self._early.append(number)
+        # A terminal has sent its keys' signals to the program already.
+        elif signal.Signals(number).name not in ("SIGINT", "SIGQUIT") or not _in_foreground():
+            self._child.send_signal(number)
 
 
 def _in_foreground() -> bool:

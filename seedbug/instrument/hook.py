@@ -134,8 +134,8 @@ class Hook:
         """Name the project's modules, and the `script`, that ran without coming through here."""
         loaded = [("__main__", script)]
         for name, module in sys.modules.copy().items():
-            if issubclass(type(module), type(sys)):
-                # Lazy modules load when an attribute is read, so read none.
+            # Lazy modules load when an attribute is read, so read none. Python's have not run yet.
+            if issubclass(type(module), type(sys)) and type(module).__name__ != "_LazyModule":
                 loaded.append((name, object.__getattribute__(module, "__dict__").get("__file__")))
         for name, path in loaded:
             if type(path) is str and path.rpartition(os.sep)[2] in self._run["names"]:

@@ -40,8 +40,8 @@ class Log:
         self._order = -1
         self._test = (0, "")
         self._group = ""
-        inherited = os.environ.get("PYTEST_CURRENT_TEST", "")
-        self.start_test("" if inherited == outer_test else inherited.rpartition(" (")[0], -1)
+        inherited = os.environ.get("PYTEST_CURRENT_TEST", "").rpartition(" (")[0]
+        self.start_test("" if inherited == outer_test.rpartition(" (")[0] else inherited, -1)
 
     def start_test(self, test: str, order: int) -> None:
         """Attribute what follows to `test`, the `order`th of its suite. "" is no test."""

@@ -110,6 +110,20 @@ def test_what_is_loaded_early_or_by_hand_is_named(project):
     assert "Probably no test ran" in found["nothing-recorded"]
 
 
+def test_a_lazy_module_stays_lazy_and_is_not_named(project):
+    project.write("lazy.py", "print('loaded')\n")
+    code = """if True:
+        import sys
+        from importlib import util
+        spec = util.find_spec("lazy")
+        spec.loader = util.LazyLoader(spec.loader)
+        sys.modules["lazy"] = module = util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+    """
+    assert same_either_way(project, "-c", code).stdout == ""
+    assert "bypassed" not in warnings(project)
+
+
 def test_a_script_that_a_profiler_compiles_is_named(project):
     project.write("tool.py", "print('ran')\n")
     assert same_either_way(project, "-m", "cProfile", "-o", os.devnull, "tool.py").stdout == "ran\n"

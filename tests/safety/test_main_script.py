@@ -69,21 +69,26 @@ def test_run_passes_on_input_output_and_status(project):
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
 def test_run_passes_on_a_signal_and_dies_of_it(project, number):
-    project.write(
-        "tool.py",
-        """
-        import signal, time
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        print(flush=True)
-        time.sleep(200)
-        """,
+    project.write("tool.py", "import time\nprint(flush=True)\ntime.sleep(200)\n")
+    start = (  # The suite itself may have been started with SIGINT ignored.
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+        "from seedbug.cli import main; main(['run', 'tool.py'])"
     )
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-    with start_python(project, "-m", "seedbug", "run", "tool.py", **pipes) as child:
+    with start_python(project, "-c", start, **pipes) as child:
         child.stdout.readline()
         child.send_signal(number)
     assert child.returncode == -number
     assert f"ended by signal {number}" in warnings(project)["run-trouble"]
+
+
+def test_a_signal_that_was_ignored_is_ignored_by_the_program_too(project):
+    before = signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    try:
+        assert project.run("import signal; signal.raise_signal(signal.SIGHUP)") == 0
+        assert signal.getsignal(signal.SIGHUP) is signal.SIG_IGN
+    finally:
+        signal.signal(signal.SIGHUP, before)
 
 
 def test_run_measures_python_behind_a_shell(project):
