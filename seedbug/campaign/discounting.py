@@ -81,7 +81,8 @@ def _path(mark: Mark, function: Function) -> Path | None:
     needed = [*mark.decisions, *(stride.statement for stride in mark.path)]
     if not all(index in pairing for index in needed):
         return None
-    return find_path(function, mark.path, pairing) if mark.path else ()
+    path = find_path(function, mark.path, pairing) if mark.path else ()
+    return None if path and max(path) >= len(function.links) else path
 
 
 def _without(function: FunctionResult, marked: Collection[Path], depth: int) -> FunctionResult:

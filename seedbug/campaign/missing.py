@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from seedbug.campaign.pathspace import PathSpace, open_junctions, ways_out
 from seedbug.campaign.result import FunctionResult, Result
+from seedbug.campaign.routes import Choice, all_choices
 from seedbug.flow.digest import short_hash
 from seedbug.flow.model import Path
 
@@ -25,7 +26,8 @@ class Missing(NamedTuple):
     """An untested path whose parts are all tested. It is empty if the function never ran.
 
     `behind` are the untested links that it leads to. Every untested path belongs to the first
-    missing path that it meets, and `gain` is the share of C* that those paths hold.
+    missing path that it meets, and `gain` is the share of C* that those paths hold. For a single
+    link, `turn` is the first of its decisions that never went its way.
     """
 
     function: FunctionResult
@@ -33,6 +35,7 @@ class Missing(NamedTuple):
     behind: tuple[int, ...]
     gain: float
     priority: float
+    turn: Choice | None = None
 
     @property
     def id(self) -> str:
@@ -48,11 +51,11 @@ class Missing(NamedTuple):
 
     @property
     def line(self) -> int:
-        """Where a test must go another way: the path's last decision, or else its last link."""
+        """Where a test must go another way: its turn, its last decision, or else its last link."""
         graph = self.function.graph
         if not self.path:
             return graph.line
-        choices = graph.links[self.path[-1]].choices
+        choices = (self.turn,) if self.turn else graph.links[self.path[-1]].choices
         if choices and choices[-1][1] != "try":
             return graph.statements[choices[-1][0]].line
         return graph.link_line(self.path[-1])
@@ -85,8 +88,9 @@ class Ranking:
         behind = defaultdict(list)
         for (link,), gate in sorted(gates.items()):
             behind[gate].append(link)
+        turns = _turns(function)
         found = [
-            Missing(function, path, tuple(behind[path]), gain, gain * rate)
+            Missing(function, path, tuple(behind[path]), gain, gain * rate, turns.get(path))
             for path, gain in gains.items()
         ]
         return sorted(found, key=_order)
@@ -168,6 +172,15 @@ def _departures(function: FunctionResult) -> Iterator[list[Path]]:
         if length < function.recorded:
             longer = [(*path, link) for path in paths for link in successors[path[-1]]]
             yield [path for path in longer if path not in tested]
+
+
+def _turns(function: FunctionResult) -> dict[Path, Choice | None]:
+    chains = {(link,): chain for link, chain in enumerate(all_choices(function.graph))}
+    taken = {choice for link, chain in chains.items() if link in function.paths for choice in chain}
+    return {
+        link: next((choice for choice in chain if choice not in taken), None)
+        for link, chain in chains.items()
+    }
 
 
 def _gates(function: FunctionResult) -> dict[Path, Path]:

@@ -55,7 +55,8 @@ def _function(
         "statements": [(s.line, s.column, s.kind) for s in graph.statements],
         "links": _links(function),
         "missing": [
-            (m.path, missing_words(m, wording), m.id, summary.gain(m.gain), m.line) for m in missing
+            (m.path, missing_words(m, wording), m.id, summary.gain(m.gain), m.line, m.turn)
+            for m in missing
         ],
         "tested": [(path, wording.path(path), test(path)) for path in tested[:_TESTED_LISTED]],
         "unlisted": max(len(tested) - _TESTED_LISTED, 0),

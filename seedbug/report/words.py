@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from seedbug.campaign.missing import Missing
 from seedbug.campaign.result import Infeasible
-from seedbug.campaign.routes import all_choices
+from seedbug.campaign.routes import Choice, all_choices
 from seedbug.flow.model import Function, Link, Path
 from seedbug.text import plural
 
@@ -39,7 +39,7 @@ def title(name: str) -> str:
 def missing_words(missing: Missing, wording: Wording | None = None) -> str:
     """The path, and how much untested code lies behind it."""
     graph = missing.function.graph
-    words = (wording or Wording(graph)).path(missing.path)
+    words = (wording or Wording(graph)).path(missing.path, missing.turn)
     count = sum(graph.links[link].statement >= 0 for link in missing.behind)
     if not count:
         return words
@@ -69,8 +69,8 @@ class Wording:
         for link in self._links:
             self._ways_in[link.end].append(link)
 
-    def path(self, path: Path) -> str:
-        """The empty path stands for a function that never ran."""
+    def path(self, path: Path, turn: Choice | None = None) -> str:
+        """The empty path stands for a function that never ran. A `turn` is always told."""
         if not path:
             return "never imported" if self._function.kind == "module" else "never runs"
         links = [self._links[link] for link in path]
@@ -78,7 +78,7 @@ class Wording:
         links[:0] = lead or ()
         steps = []
         for at, link in enumerate(links):
-            said = list(self._choices(link, links[at - 1] if at else None))
+            said = list(self._choices(link, links[at - 1] if at else None, turn))
             if link.statement >= 0:
                 statement = self._function.statements[link.statement]
                 if statement.kind in _JUMPS:
@@ -106,14 +106,16 @@ class Wording:
             links.append(before[0])
         return links[:0:-1]
 
-    def _choices(self, link: Link, before: Link | None) -> Iterator[tuple[str, str]]:
+    def _choices(
+        self, link: Link, before: Link | None, turn: Choice | None
+    ) -> Iterator[tuple[str, str]]:
         """Each decision of a link implies those before it, but loops are always worth a word."""
         told = [choice for choice in link.choices if choice[1] != "try" or link.statement < 0]
         for index, outcome in told:
             line = self._function.statements[index].line
             if outcome not in _CHOICES:
                 yield f"the loop at {line}", _LOOPS[outcome, self._inside(index, link, before)]
-            elif (index, outcome) == told[-1]:
+            elif (index, outcome) in (told[-1], turn):
                 yield _CHOICES[outcome].format(line), ""
 
     def _inside(self, loop: int, link: Link, before: Link | None) -> bool | None:

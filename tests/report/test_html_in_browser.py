@@ -131,6 +131,7 @@ def test_source_and_titles_stay_text(project, browser):
     own = "[...row.childNodes].filter(n => !n.matches?.('a, .note, .step')).map(n => n.textContent)"
     rows = browser.value(f"[...document.querySelectorAll('.row')].map(row => {own}.join(''))")
     assert rows == source.split("\n")
+    assert "never runs (2 statements)" in browser.texts(".note.never")
     assert browser.value("document.querySelectorAll('img, i').length") == 0
 
 

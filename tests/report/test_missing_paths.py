@@ -86,6 +86,15 @@ def test_handlers_cases_and_untested_blocks_have_words(project):
     ]
 
 
+def test_a_way_that_was_never_taken_is_told_though_a_later_one_implies_it(project):
+    project.write("lib.py", "def f(x):\n if x == 1:\n  return 1\n elif x == 2:\n  return 2\n")
+    project.run("import lib; lib.f(1)")
+    assert {(m["line"], m["words"]) for m in project.report()["missing"]} == {
+        (2, "line 2 false, then line 4 true, then the return at 5"),
+        (2, "line 2 false, then line 4 false"),
+    }
+
+
 def test_ids_outlast_edits_elsewhere_and_tell_namesakes_apart(project):
     def ids(source):
         project.write("lib.py", source)

@@ -1,5 +1,7 @@
 """The limits that fail a build, from the command and from pytest."""
 
+from dataclasses import replace
+
 import pytest
 
 import seedbug
@@ -80,3 +82,5 @@ def test_the_release_limit_is_judged_on_the_upper_bound(clamp):
     assert clamp.pytest(f"--seedbug-max-remaining={high - 1}").returncode == 3
     markdown = clamp.seedbug("report", "--max-remaining", high, "--format", "markdown").stdout
     assert "Can we release? Cannot tell." in markdown  # There is no baseline.
+    result = replace(clamp.result(max_remaining=high), warnings=())
+    assert "Can we release? Yes, by this estimate." in seedbug.render(result, "markdown")

@@ -1,6 +1,23 @@
 // A source page: the code with its flowgraphs, and the list of paths that light them up.
 
-const OUTCOMES = { enter: "into the loop", leave: "out of the loop", case: "matches", nomatch: "no match", except: "handled" };
+const OUTCOMES = {
+  enter: "into the loop",
+  leave: "out of the loop",
+  case: "matches",
+  nomatch: "no match",
+  except: "handled",
+  try: "",
+};
+const NEVER = {
+  true: "never true",
+  false: "never false",
+  enter: "never entered",
+  leave: "never finished",
+  case: "never matches",
+  nomatch: "always matches",
+  except: "never handled",
+  try: "never reached",
+};
 const byId = (id) => document.getElementById(id);
 const plural = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
@@ -18,8 +35,8 @@ class SourcePage {
   }
 
   describe(f) {
-    f.missing = f.missing.map(([path, words, id, gain, line]) => (
-      { f, path, words, id, line, state: "Missing", note: `${gain} of C*` }));
+    f.missing = f.missing.map(([path, words, id, gain, line, turn]) => (
+      { f, path, words, id, line, turn, state: "Missing", note: `${gain} of C*` }));
     f.tested = f.tested.map(([path, words, test]) => (
       { f, path, words, state: "Tested", note: this.data.tests[test] }));
     f.infeasible = f.infeasible.map(([path, words, id, note]) => (
@@ -39,15 +56,22 @@ class SourcePage {
     }
     const byLine = new Map();
     for (const item of this.missing) byLine.set(item.line, [...(byLine.get(item.line) ?? []), item]);
-    for (const [line, items] of byLine) {
-      const words = items.length === 1 && !items[0].path.length ? items[0].words : plural(items.length, "missing path");
-      const onclick = () => this.choose(items[0], true);
-      this.rows[line - 1]?.append(element("button", { className: "note", tabIndex: -1, onclick }, words));
-    }
+    for (const [line, items] of byLine) this.rows[line - 1]?.append(this.note(items));
     const sheet = element("div", { className: "sheet" }, ...inBlocks(this.rows), this.graphs.draw(executed));
     sheet.style.setProperty("--gutter", `${this.graphs.width}px`);
     byId("code").replaceChildren(sheet);
     byId("code").scrollTo(0, 0);
+  }
+
+  // A way that was never taken stands out from the longer paths that end on the same line.
+  note(items) {
+    const item = items.find(({ path }) => path.length < 2);
+    let words = plural(items.length, "missing path");
+    if (item?.turn) words = NEVER[item.turn[1]];
+    else if (item) words = item.path.length ? "never reached" : item.words;
+    if (item && items.length > 1) words += `, and ${items.length - 1} more`;
+    const onclick = () => this.choose(item ?? items[0], true);
+    return element("button", { className: item ? "note never" : "note", tabIndex: -1, onclick }, words);
   }
 
   // A function's lists are built when it is first opened.
@@ -134,7 +158,7 @@ class SourcePage {
     for (const [route, outcomes] of path.map((link) => f.links[link])) {
       route.forEach((index, at) => {
         const [line] = f.statements[index];
-        const outcome = outcomes[at] === "try" ? "" : OUTCOMES[outcomes[at]] ?? outcomes[at];
+        const outcome = OUTCOMES[outcomes[at]] ?? outcomes[at];
         steps.set(line, [...(steps.get(line) ?? []), `${++number} ${outcome}`.trim()]);
       });
     }
