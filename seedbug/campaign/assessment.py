@@ -67,7 +67,7 @@ class Assessor:
             tuple(self._by_unit(matched.estimate, tally)),
             tuple(self._rates()),
             self._cross_check(),
-            _effort(tally, matched.estimate, _target(settings, statements), self._days(runs)),
+            _effort(tally, matched.estimate, release_limit(settings, statements), self._days(runs)),
         )
 
     def notices(self, assessment: Assessment) -> Iterator[Notice]:
@@ -196,7 +196,7 @@ def _disagree(one: Estimate, other: Estimate) -> bool:
     )
 
 
-def _target(settings: Settings, statements: int) -> float:
+def release_limit(settings: Settings, statements: int) -> float:
     """The user's limit, or else the method's own: 1 fault in 20,000 statements, and at least 1."""
     limits = [settings.max_remaining] if settings.max_remaining is not None else []
     if settings.max_density is not None:

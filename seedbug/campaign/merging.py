@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 
 from seedbug.campaign import notices, planning
 from seedbug.campaign.assessment import Assessor
+from seedbug.campaign.condensing import condensed
 from seedbug.campaign.evidence import Evidence
-from seedbug.campaign.journals import read_run
+from seedbug.campaign.journals import Sightings, read_run
 from seedbug.campaign.ledger import open_ledger
 from seedbug.campaign.markers import captures_from_paths, marker_results
 from seedbug.campaign.project import Code, Project
@@ -63,8 +64,7 @@ def _merge(
     settings, runs = project.settings, tuple(folders.values())
     evidence = Evidence(code.modules)
     notes: set[tuple[str, str]] = set()
-    for folder, run in folders.items():
-        sightings = read_run(folder, run, unwritten if run is runs[-1] else None)
+    for sightings in _sightings(project, folders, unwritten):
         evidence.add(sightings)
         notes |= sightings.notes
     depth = max((run.depth for run in runs), default=0) or settings.depth
@@ -106,6 +106,16 @@ def _merge(
         partial(_trial, project, len(faults)),
     )
     return _discounted(result, project)
+
+
+def _sightings(
+    project: Project, folders: Mapping[Path, Run], unwritten: Mapping[str, bytes]
+) -> Iterator[Sightings]:
+    """The last run is read afresh: it may be this process's own, with `unwritten` records."""
+    earlier = dict(folders)
+    if earlier:
+        yield read_run(*earlier.popitem(), unwritten)
+        yield from condensed(project.directory, earlier)
 
 
 def _discounted(result: Result, project: Project) -> Result:

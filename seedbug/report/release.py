@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from seedbug.campaign.assessment import release_limit
 from seedbug.campaign.result import Result
 from seedbug.errors import SeedbugError
 from seedbug.report.gates import failed_gates
 from seedbug.report.verdict import faults
 
-_STATEMENTS_PER_FAULT = 20_000
 _UNSOUND = frozenset({"no-baseline", "too-easy", "uneven", "disagree", "revealed"})
 
 
@@ -31,7 +31,7 @@ def answer(result: Result) -> Answer:
         return Answer("unknown", "Cannot tell", ["No upper bound until a marker is captured."])
     reason = "The upper bound is within the limit that you set."
     if settings.max_remaining is None and settings.max_density is None:
-        limit = max(1.0, result.assessment.statements / _STATEMENTS_PER_FAULT)
+        limit = release_limit(settings, result.assessment.statements)
         reason = (
             f"The upper bound is {faults(high)}, and the default limit is {faults(limit)}. "
             "Set your own with max-remaining."

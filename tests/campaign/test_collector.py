@@ -1,4 +1,5 @@
 import json
+import shutil
 
 import pytest
 from shops import open_shop, stored_plan, warning_ids
@@ -168,3 +169,14 @@ def test_combining_ledgers_does_not_bring_back_a_removed_fault(project, another_
     project.seedbug("faults", "remove", "B1")
     project.seedbug("combine", other.root)
     assert [fault.id for fault in project.result().faults] == ["B2"]
+
+
+def test_the_cache_of_merged_runs_follows_the_journals(campaign):
+    campaign.run("import a; a.missed()")
+    campaign.run("pass")
+    cached = campaign.report()
+    assert cached["markers"]["captured"] == 40
+    shutil.rmtree(campaign.root / ".seedbug/cache")
+    assert campaign.report() == cached
+    shutil.rmtree(campaign.root / ".seedbug/runs" / campaign.result().runs[1].id)
+    assert campaign.report()["markers"]["captured"] == 30
