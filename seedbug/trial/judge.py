@@ -63,9 +63,8 @@ class Judge:
         return ruling
 
     def _by_reaching_tests(self) -> Ruling | None:
-        suite, reach = self._suite, self._reach
-        odd = (suite.survey.blind | suite.survey.dependent) - suite.unreliable
-        enough = not (reach.shared or self._fault.undone or odd or reach.tests & suite.suspect)
+        suite = self._suite
+        enough = self._reaching_tests_may_do()
         tests = self._first_tests(enough)
         if not tests:
             return None
@@ -76,6 +75,15 @@ class Judge:
         if enough and outcome.live and self._left_no_trace(tests, outcome):
             return Ruling("missed")
         return None
+
+    def _reaching_tests_may_do(self) -> bool:
+        """Whether a miss could be shown without the whole suite, and in less time."""
+        suite, reach = self._suite, self._reach
+        if reach.shared or self._fault.undone or reach.tests & suite.suspect:
+            return False
+        if (suite.survey.blind | suite.survey.dependent) - suite.unreliable:
+            return False
+        return len(suite.survey.states) == 1 or not suite.is_most(reach.tests)
 
     def _first_tests(self, enough: bool) -> list[str]:
         """If the whole suite must follow, these are only a short cut to a failure."""
@@ -93,7 +101,7 @@ class Judge:
         suite = self._suite
         if outcome.state in suite.survey.states:
             return True
-        if outcome.state is None or 2 * suite.seconds(tests) > suite.seconds(suite.order) + _QUICK:
+        if outcome.state is None or suite.is_most(tests):
             return tests == suite.order
         return self._lane.run(None, suite.request(tests, _SLACK, state=True)).state == outcome.state
 
@@ -111,7 +119,7 @@ class Judge:
                     continue
                 return self._survived(self._live or outcome.live, blind)
             if outcome.test is None:
-                return self._at_import()
+                return self._at_import(outcome)
             if outcome.test in ignored:
                 stopped = self._ruling(outcome)._replace(test=None)
                 return stopped if outcome.kind in _LIMITS else _LOST
@@ -125,7 +133,7 @@ class Judge:
         """The first test to reach the site goes first, and fills caches as it does in the suite."""
         suite, test = self._suite, outcome.test
         if test is None:
-            return self._at_import()
+            return self._at_import(outcome)
         first = next((key for key in suite.order if key in self._reach.tests), test)
         usable = first not in suite.suspect | suite.unreliable and suite.seconds([first]) < _QUICK
         tests = [first, test] if usable and first != test else [test]
@@ -185,8 +193,10 @@ class Judge:
         else:
             self._suite.unreliable.add(test)
 
-    def _at_import(self) -> Ruling:
+    def _at_import(self, outcome: Outcome) -> Ruling:
         """The suite could not be collected. The bare diff must do the same."""
+        if outcome.kind == "cpu":
+            return self._ruling(outcome)
         if not all(map(compiles, self._plain.files.values())):
             return Ruling("error", detail="the edit does not compile")
         again = self._lane.run(self._plain, self._suite.request([], fresh=True))

@@ -42,11 +42,16 @@ class Suite:
         """How long tests take without a fault."""
         return sum(self.survey.seconds.get(test, 0.0) for test in tests)
 
+    def is_most(self, tests: Collection[str]) -> bool:
+        """Whether running these twice would take longer than the whole suite."""
+        return 2 * self.seconds(tests) > self.seconds(self.order) + 2 * _SLOW
+
     def request(self, tests: Sequence[str], slack: float = 1, **options: Any) -> Request:
         """With the limits that a faulty run has, times `slack`."""
+        collecting = 2 * self.survey.collecting_cpu  # That run also had everything to compile.
         return Request(
             tests,
-            lambda test: slack * (1 + 5 * self._usual(test)),
+            lambda test: slack * (1 + (5 * self._usual(test) if test else collecting)),
             lambda test: slack * (5 + 10 * self._usual(test)),
             **options,
         )

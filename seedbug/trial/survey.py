@@ -47,6 +47,7 @@ class Survey:
     names: dict[str, str]
     seconds: dict[str, float]
     collecting: float
+    collecting_cpu: float
     searching: set[str]
     failing: set[str]
     blind: set[str]
@@ -159,6 +160,7 @@ def _findings(plain: Outcome, probed: Outcome, backwards: Outcome) -> Survey:
             for test in plain.results
         },
         collecting=plain.collecting,
+        collecting_cpu=plain.ready["cpu"],
         searching=set(plain.ready["searching"]),
         failing=failing,
         blind=lost(probed),

@@ -9,6 +9,7 @@ import sys
 import threading
 from collections import Counter
 from functools import partial
+from time import process_time
 from typing import Any
 
 import pytest
@@ -86,6 +87,7 @@ class Session:
             errors=self._errors,
             hits=self._runner.take_hits(),
             forks=forks,
+            cpu=process_time(),
         )
         if forks:
             self._serve()
