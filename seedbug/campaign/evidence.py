@@ -93,18 +93,18 @@ def learn_baseline(modules: Mapping[str, Module], runs: Iterable[Sightings]) -> 
 def _path(links: str, function: Function) -> Path:
     """Empty if a damaged record names what the graph lacks, so that always p_L ≤ P_L."""
     try:
-        path = tuple(map(int, links.split(",")))
+        path, ways = tuple(map(int, links.split(","))), function.links
         if len(path) == 1:
             return path if 0 <= path[0] < len(function.lines) else ()
-        ways = [function.links[link] for link in path]
+        at = ways[path[0]].start
+        for link in path:
+            start, end, _, _ = ways[link]
+            if start != at:
+                return ()
+            at = end
     except (ValueError, IndexError):
         return ()
-    end = ways[0].start
-    for way in ways:
-        if way.start != end:
-            return ()
-        end = way.end
-    return path if min(path) >= 0 else ()
+    return () if "-" in links else path
 
 
 class _Matcher:

@@ -58,7 +58,7 @@ def matched_estimate(
     excess = 0.0
     if stratified:
         # What many tests see is never left, so recapture among what at most one test saw.
-        once = found * detections.count(1) / len(detections)
+        once = found * _rare_share(detections, times[1] / captured, own)
         excess, error = _excess(times, missed, detections)
         remaining, low, high = _corrected(
             *_recapture(times[1], missed, once, clumping), excess, error
@@ -159,6 +159,17 @@ def _recapture(
     low = Tally(caught + math.floor(lost), caught, math.floor(found)).estimate().remaining_low
     high = Tally(caught + math.ceil(lost), caught, math.ceil(found)).estimate().remaining_high
     return found * missed / captured, low, high
+
+
+def _rare_share(detections: Sequence[int], among_markers: float, own: bool) -> float:
+    """The share of the faults found that a single test detected.
+
+    Where the counts are borrowed, or say none, the markers' share weighs in as one more fault.
+    A handful of faults must not give a flat zero.
+    """
+    if own and 1 in detections:
+        return detections.count(1) / len(detections)
+    return (detections.count(1) + among_markers) / (len(detections) + 1)
 
 
 def _excess(times: Counter[int], missed: float, detections: Sequence[int]) -> tuple[float, float]:

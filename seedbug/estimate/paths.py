@@ -51,7 +51,9 @@ def path_vector(matrix: Matrix, depth: int) -> tuple[int, ...]:
             longer[end] += ending[start] * count
         ending = longer
         vector.append(sum(ending))
-    return tuple(vector)
+        if not vector[-1]:
+            break
+    return (*vector, *[0] * (depth - len(vector)))
 
 
 def tested_vector(

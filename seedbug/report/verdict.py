@@ -57,8 +57,8 @@ def headline(tally: Tally, estimate: Estimate) -> str:
         )
     if tally.found == 0:
         return (
-            f"Remaining faults: {bounds}. No real fault has been recorded yet, so only the upper "
-            "bound says anything: it does not show that none is left."
+            "Remaining faults: no figure, because no real fault has been recorded. If this testing "
+            f"really found none, the {bounds} applies; it does not show that none is left."
         )
     if estimate.remaining == 0:
         return f"Remaining faults: {bounds}. The counts are too small for a single figure."

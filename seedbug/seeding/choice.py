@@ -38,6 +38,8 @@ class Chooser:
 
     def released(self, faults: Sequence[Past], limit: int) -> list[Candidate]:
         """One marker at each past fault's site, the likeliest to fire, for up to `limit` faults."""
+        if not faults:
+            return []
         at: dict[tuple[int, int], list[Candidate]] = defaultdict(list)
         for candidate in self._left:
             if candidate.chance >= LEAST_CHANCE:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import statistics
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -82,6 +81,10 @@ def counts_by_unit(faults: Iterable[Past]) -> dict[str, float]:
 def phase_correlation(faults: Sequence[Past], units: Collection[str]) -> float | None:
     """The mean correlation between one phase's faults per unit and the next phase's."""
     phases = [counts_by_unit(phase) for phase in _phases([f for f in faults if f.units])]
+    if not phases:
+        return None
+    import statistics  # Slow to load, and most test runs have no history.
+
     columns = [[phase.get(unit, 0.0) for unit in sorted(units)] for phase in phases]
     correlations = [
         statistics.correlation(earlier, later)
