@@ -77,7 +77,10 @@ def load_settings(root: Path, flags: Mapping[str, Any]) -> Settings:
 
 def _table(path: Path) -> dict[str, Any]:
     try:
-        text = path.read_bytes().decode("utf-8-sig", "replace")
+        text = path.read_bytes().decode("utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        raise SeedbugError(f"{path}, line {line}: TOML must be saved as UTF-8.") from None
     except FileNotFoundError:
         return {}
     except OSError as error:

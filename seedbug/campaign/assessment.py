@@ -81,11 +81,12 @@ class Assessor:
                 "probably too low. To improve it, run your existing tests with --seedbug-baseline, "
                 "then `seedbug seed` with --history or --from-git, then test further.",
             )
-        if tally.seeded >= ENOUGH and tally.captured >= _TOO_EASY * tally.seeded:
+        able = tally.seeded - assessment.inert
+        if tally.seeded >= ENOUGH and tally.captured >= _TOO_EASY * able:
             yield Notice(
                 "too-easy",
-                f"{percent(tally.captured / tally.seeded, 0)} of the markers were captured. They "
-                "are plainly too easy to say much about the faults that are left.",
+                f"{percent(tally.captured / able, 0)} of the markers that can fire were captured. "
+                "They are plainly too easy to say much about the faults that are left.",
             )
         elif self._matched.too_easy:
             yield Notice(

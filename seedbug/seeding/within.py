@@ -16,6 +16,8 @@ LARGEST = 200_000_000
 def read_within(path: Path, files: Collection[str]) -> dict[str, set[int]]:
     """Lines by project file. Paths from another checkout match by their longest ending."""
     text = _text(path)
+    if not text.lstrip().startswith("{") and "SF:" not in text:
+        raise SeedbugError(f"{path} is neither JSON nor LCOV, or is empty.")
     records = _json(path, text) if text.lstrip().startswith("{") else _lcov(path, text)
     by_ending: dict[str, list[str]] = defaultdict(list)
     for file in files:

@@ -180,3 +180,17 @@ def test_the_cache_of_merged_runs_follows_the_journals(campaign):
     assert campaign.report() == cached
     shutil.rmtree(campaign.root / ".seedbug/runs" / campaign.result().runs[1].id)
     assert campaign.report()["markers"]["captured"] == 30
+
+
+def test_markers_that_are_nearly_all_captured_are_called_too_easy(campaign):
+    assert "too-easy" not in warning_ids(campaign)
+    campaign.run("import a; a.missed()")
+    assert "too-easy" in warning_ids(campaign)
+
+
+@pytest.mark.parametrize(("testers", "disagree"), [(1, True), (2, False)])
+def test_chaos_estimator_cross_checks_the_markers(campaign, testers, disagree):
+    for number in range(20):
+        seedbug.add_fault(str(number), testers=["ana", "bo"][: testers if number % 3 else 1])
+    assert campaign.report()["cross_check"]["remaining"] == (190 if disagree else 1.5)
+    assert ("disagree" in warning_ids(campaign)) == disagree

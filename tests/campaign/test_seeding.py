@@ -122,6 +122,7 @@ def test_within_limits_seeding_to_lines_known_to_run(three_files, report):
     [
         ("{", "line 1: bad JSON"),
         ("{}", "not a coverage report"),
+        ("a,b", "neither JSON nor LCOV"),
         ("SF:x.py\nDA:1,1", "no executed line"),
     ],
 )
