@@ -52,7 +52,7 @@ def _precision(_: object, __: object, value: float | None) -> float | None:
     type=float,
     metavar="POINTS",
     callback=_precision,
-    help="Stop when the interval reaches no more than this either way, on average.",
+    help="Stop when the interval is this narrow: 5 is ±5%.",
 )
 @click.option("--random-seed", type=int, help="Draws another sample. [default: 0]")
 @click.option("--diff", metavar="REF", help="Only faults on lines changed since this revision.")

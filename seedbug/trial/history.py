@@ -23,8 +23,13 @@ Hunk = list[tuple[str, bytes]]
 
 def changed_lines(root: Path, ref: str, files: Collection[str]) -> dict[str, Collection[int]]:
     """The lines that differ from where the work tree's branch left `ref`. New files count whole."""
-    git(root, "rev-parse", "--verify", revision(ref))
-    base = git(root, "merge-base", ref, "HEAD").strip()
+    try:
+        base = git(root, "merge-base", revision(ref), "HEAD").strip()
+    except SeedbugError as error:
+        raise SeedbugError(
+            f"--diff {ref}: {str(error).rstrip('.: ')}. Name a revision that shares history with "
+            "HEAD. A shallow clone may need `git fetch --unshallow`."
+        ) from None
     changed: dict[str, Collection[int]] = {}
     for file in git(root, "diff", *_PLAIN, "--name-only", "-z", base, "--").split("\0"):
         if file in files:

@@ -225,6 +225,20 @@ def test_a_test_that_reads_the_source_sees_the_bare_diff(project, trials):
     assert trials.verdicts() == {"return 21": "caught", "return 4": "missed"}
 
 
+def test_a_property_that_hypothesis_refutes(project, trials):
+    project.write("shop.py", "def limit():\n    return 20\n")
+    project.write(
+        "test_shop.py",
+        """
+        import shop
+        from hypothesis import given, strategies
+        @given(strategies.integers())
+        def test_limit(n): assert min(n, shop.limit()) <= 20
+        """,
+    )
+    assert trials.verdicts() == {"return 21": "caught"}
+
+
 @linux
 def test_runaway_faults_are_stopped_with_their_children(project, trials, tmp_path):
     project.write("shop.py", "def step():\n    return 0\ndef size():\n    return False\n")

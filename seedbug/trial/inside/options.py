@@ -38,7 +38,9 @@ class Options:
         return (yield)
 
     def pytest_collection_finish(self) -> None:
-        """Hypothesis has an option for this, but giving it imports all of Hypothesis."""
+        """Seed Hypothesis, whose own option for that imports all of it, and skip its shrinking."""
+        if engine := sys.modules.get("hypothesis.internal.conjecture.engine"):
+            vars(engine)["MAX_SHRINKS"] = 0
         core: Any = sys.modules.get("hypothesis.core")
         if getattr(core, "global_force_seed", 0) is None:
             core.global_force_seed = 1

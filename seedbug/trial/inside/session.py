@@ -136,5 +136,5 @@ class Session:
 
 
 def _searches(item: pytest.Item) -> bool:
-    """Hypothesis takes far longer to fail than to pass, as it shrinks the example."""
+    """Hypothesis can take far longer to fail than to pass, as it looks for more failures."""
     return isinstance(item, pytest.Function) and hasattr(item.obj, "hypothesis")
