@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from functools import cached_property
 
@@ -18,7 +18,6 @@ from seedbug.estimate.matching import (
     chao,
     further_effort,
     matched_estimate,
-    much_harder_kind,
 )
 from seedbug.estimate.recapture import Estimate, Tally
 from seedbug.seeding.plan import Plan
@@ -32,16 +31,23 @@ _TOO_EASY = 0.9
 
 
 class Assessor:
-    """`markers` may include retired ones, which do not count."""
+    """`markers` may include retired ones, which do not count. `moved` has files' new names."""
 
     def __init__(
-        self, plan: Plan, markers: Sequence[MarkerResult], faults: Sequence[Fault], units: Units
+        self,
+        plan: Plan,
+        markers: Sequence[MarkerResult],
+        faults: Sequence[Fault],
+        units: Units,
+        moved: Mapping[str, str] | None = None,
     ) -> None:
         self._plan = plan
         self._markers = [m for m in markers if m.state in ("captured", "uncaptured")]
         self._faults = faults
         self._units = units
-        self._fault_units = [units.named(f.unit, f.file, f.line) for f in faults]
+        self._fault_units = [
+            units.named(f.unit, (moved or {}).get(f.file or "", f.file), f.line) for f in faults
+        ]
         planned = {marker.id: marker for marker in plan.markers}
         self._outcomes = {
             m.id: Outcome(m.captures, planned[m.id].chance, planned[m.id].anchor)
@@ -94,7 +100,7 @@ class Assessor:
                 "Markers are captured by several tests far more often than faults are detected by "
                 "several. They are too easy to correct for, so the estimate may be too low.",
             )
-        if much_harder_kind(list(self._outcomes.values())):
+        if self._matched.uneven:
             yield Notice(
                 "uneven",
                 "Markers on paths and conditions were captured far less often than those on new "
@@ -141,13 +147,15 @@ class Assessor:
             for unit in fault.units:
                 past[unit] += 1 / len(fault.units)
         scale = whole.remaining / tally.remaining if 0 < tally.remaining < math.inf else 1.0
+        plain_high = tally.estimate().remaining_high
+        stretch = whole.remaining_high / max(plain_high, 1) if tally.captured else 1.0
         for name in sorted({*markers, *(+self._units.sizes)}):
             own = _tally(markers[name], found[name])
             # Faults of unknown place would be missing from every unit's count.
             allowed = (
                 own.seeded >= _FEWEST_IN_UNIT and own.captured and own.found and not found[None]
             )
-            estimate = _scaled(own, scale) if allowed else None
+            estimate = _scaled(own, scale, stretch) if allowed else None
             yield UnitResult(name, self._units.sizes[name], past[name], own, estimate)
 
     def _rates(self) -> Iterator[Rate]:
@@ -168,6 +176,7 @@ class Assessor:
         times = [run.started for run in runs if run.kind == "campaign"]
         times += [marker.first.time for marker in self._markers if marker.first]
         dates = [datetime.fromisoformat(f.date).toordinal() for f in self._faults if f.date]
+        dates = [day for day in dates if day <= datetime.now().toordinal()]
         spans = [(max(times) - min(times)) / 86400] if times else []
         spans += [max(dates) - min(dates)] if dates else []
         return max(spans) if spans and max(spans) >= 1 else None
@@ -181,11 +190,11 @@ def _test_functions(fault: Fault) -> int:
     return len({test.partition("[")[0] for test in fault.tests})
 
 
-def _scaled(tally: Tally, scale: float) -> Estimate:
+def _scaled(tally: Tally, scale: float, stretch: float) -> Estimate:
     plain = tally.estimate()
     remaining = plain.remaining * scale
     low = math.floor(plain.remaining_low * min(scale, 1))
-    high = math.ceil(plain.remaining_high * max(scale, 1))
+    high = math.ceil(plain.remaining_high * max(scale, stretch, 1))
     return Estimate(tally.seeded + tally.found + remaining, remaining, low, high)
 
 

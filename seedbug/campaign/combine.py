@@ -25,10 +25,11 @@ _CONTENTS = (
 
 
 class Combined(NamedTuple):
-    """How many runs the other directories held, and how many of them brought anything new."""
+    """The runs that were taken in, those that brought anything new, and an earlier campaign's."""
 
     runs: int
     changed: int
+    archived: int
 
 
 def combine(project: Project, directories: Sequence[Path]) -> Combined:
@@ -36,7 +37,11 @@ def combine(project: Project, directories: Sequence[Path]) -> Combined:
     others = [project._replace(directory=_data_directory(path)) for path in directories]
     plan = _common_plan([project, *others])
     incoming = [pair for other in others for pair in runs.stored_runs(other.directory).items()]
-    incoming = _of_this_campaign(incoming, plan)
+    homes = {old.id: directory for directory, old in planning.archives(project).items()}
+    late = [
+        (folder, run) for folder, run in incoming if run.kind == "campaign" and run.plan in homes
+    ]
+    incoming = _of_this_campaign([pair for pair in incoming if pair not in late], plan)
     ledgers = [ledger.open_ledger(other) for other in others]
     ledger.open_ledger(project)
     reveals = [planning.revealed_at(other.directory, plan) for other in others] if plan else []
@@ -44,6 +49,8 @@ def combine(project: Project, directories: Sequence[Path]) -> Combined:
         if plan and planning.load_plan(project) is None:
             write_document(project.directory / planning.FILE, plan)
         changed = {run.id for folder, run in incoming if _take_run(project, folder, run)}
+        for folder, run in late:
+            _take_run(project._replace(directory=homes[str(run.plan)]), folder, run)
         for when in reveals:
             if plan and when is not None:
                 planning.reveal(project, plan, when)
@@ -54,7 +61,7 @@ def combine(project: Project, directories: Sequence[Path]) -> Combined:
     for other in others:
         trials.merge_trials(project, other)
         infeasible.merge_infeasible(project, other)
-    return Combined(len({run.id for _, run in incoming}), len(changed))
+    return Combined(len({run.id for _, run in incoming}), len(changed), len(late))
 
 
 def _data_directory(path: Path) -> Path:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from seedbug.instrument.cache import Entry
 from seedbug.runtime.journal import INCOMPLETE, SUFFIX
 
 
-def condensed(directory: Path, runs: Mapping[Path, Run]) -> Iterator[Sightings]:
+def condensed(directory: Path, runs: Mapping[Path, Run], plan: str | None) -> Iterator[Sightings]:
     """Sightings whose union is that of `runs`, with only the first visit to each path."""
     for folder, run in runs.items():
         if run.kind == "single" or run.finished is None:
@@ -26,19 +27,21 @@ def condensed(directory: Path, runs: Mapping[Path, Run]) -> Iterator[Sightings]:
     for kind in ("baseline", "campaign"):
         done = {path: run for path, run in runs.items() if run.kind == kind and run.finished}
         if done:
-            yield _union(Entry(str(directory / "cache"), "", kind, b"", __version__), done)
+            yield _union(
+                Entry(str(directory / "cache"), "", kind, b"", (__version__, plan)), done, plan
+            )
 
 
-def _union(entry: Entry, runs: Mapping[Path, Run]) -> Sightings:
+def _union(entry: Entry, runs: Mapping[Path, Run], plan: str | None) -> Sightings:
     sizes = {run.id: _sizes(folder) for folder, run in runs.items()}
     known = entry.load()
     if known is None or any(sizes.get(run) != size for run, size in known["sizes"].items()):
         known = {"sizes": {}, "paths": {}, "capped": {}, "captures": {}, "notes": set()}
     if new := [(folder, run) for folder, run in runs.items() if run.id not in known["sizes"]]:
         for folder, run in new:
-            _absorb(known, read_run(folder, run))
+            _absorb(known, read_run(folder, run), plan)
         entry.store({**known, "sizes": sizes})
-    union = Sightings(next(iter(runs.values())))
+    union = Sightings(replace(next(iter(runs.values())), plan=plan))
     visits = _Visits()
     for identity, first in known["paths"].items():
         union.paths[identity] = [(links, visits[visit]) for links, visit in first.items()]
@@ -52,7 +55,7 @@ class _Visits(dict[tuple[Any, ...], Visit]):
         return self.setdefault(fields, Visit._make(fields))
 
 
-def _absorb(known: dict[str, Any], sightings: Sightings) -> None:
+def _absorb(known: dict[str, Any], sightings: Sightings, plan: str | None) -> None:
     plain: dict[Visit, tuple[Any, ...]] = {}
 
     def keep_first(table: dict[Any, Any], key: object, visit: Visit) -> None:
@@ -63,7 +66,7 @@ def _absorb(known: dict[str, Any], sightings: Sightings) -> None:
         first = known["paths"].setdefault(identity, {})
         for links, visit in records:
             keep_first(first, links, visit)
-    for marker, visit in sightings.captures:
+    for marker, visit in sightings.captures if sightings.run.plan == plan else ():
         keep_first(known["captures"], (marker, visit.occasion), visit)
     for identity, depth in sightings.capped.items():
         known["capped"][identity] = min(depth, known["capped"].get(identity, depth))

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from seedbug.campaign import planning
 from seedbug.campaign.discovery import COPY_SIGN
+from seedbug.campaign.mirroring import mirror
 from seedbug.campaign.project import Project
 from seedbug.errors import SeedbugError
 from seedbug.flow.source import decode, parse, read_source
@@ -21,11 +22,6 @@ from seedbug.instrument.copy.support import SUPPORT, loader, support_file
 from seedbug.progress import progress
 from seedbug.seeding.following import Located, follow
 from seedbug.text import plural
-
-_LEFT_OUT = frozenset(
-    {".git", ".hg", ".seedbug", "__pycache__", ".tox", ".nox"}
-    | {".mypy_cache", ".pytest_cache", ".ruff_cache"}
-)
 
 
 class Copied(NamedTuple):
@@ -50,12 +46,15 @@ def write_copy(project: Project, out: Path, console: bool = False) -> Copied:
     tables = {"plan": plan.id, "console": console, "paths": [], "watches": {}, "conditions": {}}
     patched, warnings = _patch_all(project, by_file, tables)
     planning.note_copied(project, plan)
-    _copy_tree(project, out)
+    warnings += mirror(project, out, patched)
+    warnings += [
+        f"{file} is copied without markers: {why}." for file, why in code.not_measured.items()
+    ]
     for file, content in patched.items():
         _overwrite(project, out, file, content)
     for home in {_support_home(project, file) for file in patched}:
         text = support_file({**tables, "root": posixpath.relpath(".", home)})
-        (out / home / SUPPORT).write_text(text, encoding="utf-8")
+        _write_source(out / home / SUPPORT, text.encode())
     return Copied(sum(len(by_file[file]) for file in patched), len(patched), tuple(warnings))
 
 
@@ -106,41 +105,6 @@ def _support_home(project: Project, file: str) -> str:
     return home or "."
 
 
-def _copy_tree(project: Project, out: Path) -> None:
-    """Of an earlier copy's files, only source that the project no longer has is removed."""
-
-    def leave_out(directory: str, names: list[str]) -> list[str]:
-        left = [name for name in names if _is_left_out(Path(directory, name), project, out)]
-        for name in set(names) - set(left):
-            target = out / os.path.relpath(directory, project.root) / name
-            if target.is_symlink() or target.is_file():
-                target.unlink()
-        return left
-
-    def copy(source: str, target: str) -> None:
-        shutil.copy2(source, target)
-        if source.endswith(".py"):
-            written.append(os.path.relpath(target, out))
-
-    out.mkdir(parents=True, exist_ok=True)
-    sign = out / COPY_SIGN  # Lists the source files that were copied.
-    sign.touch()
-    for name in os.fsdecode(sign.read_bytes()).splitlines():
-        if name.endswith(".py") and (out / name).resolve().is_relative_to(out):
-            (out / name).unlink(missing_ok=True)
-    written: list[str] = []
-    shutil.copytree(project.root, out, True, leave_out, copy, dirs_exist_ok=True)
-    sign.write_bytes(os.fsencode("\n".join(written)))
-
-
-def _is_left_out(path: Path, project: Project, out: Path) -> bool:
-    if path.name in _LEFT_OUT or path in (out, project.directory):
-        return True
-    if path.is_dir():
-        return (path / "pyvenv.cfg").exists() or (path / COPY_SIGN).exists()
-    return not path.is_file() and not path.is_symlink()  # Sockets and pipes.
-
-
 def _overwrite(project: Project, out: Path, file: str, content: bytes) -> None:
     """Never through a link, which could lead back to the user's own file."""
     target = out / file
@@ -148,8 +112,13 @@ def _overwrite(project: Project, out: Path, file: str, content: bytes) -> None:
         raise SeedbugError(
             f"{file} is behind a link that leaves the project. Omit it, and seed again."
         )
-    target.unlink()
-    target.write_bytes(content)
+    _write_source(target, content)
     shutil.copymode(project.root / file, target)
+
+
+def _write_source(target: Path, content: bytes) -> None:
+    """Python would take its old bytecode for a file of the same size written in the same second."""
+    target.unlink(missing_ok=True)
+    target.write_bytes(content)
     for compiled in (target.parent / "__pycache__").glob(f"{target.stem}.*.pyc"):
         compiled.unlink()

@@ -14,7 +14,8 @@ from seedbug.seeding.baseline import Baseline, Seen
 class Evidence:
     """Adding a run twice, or runs in another order, changes nothing."""
 
-    def __init__(self, modules: Mapping[str, Module]) -> None:
+    def __init__(self, modules: Mapping[str, Module], plan: str | None = None) -> None:
+        self._plan = plan
         self.capped: dict[Identity, int] = {}
         self.captures: dict[str, dict[str, Visit]] = defaultdict(dict)
         self.baseline_captures: set[str] = set()
@@ -38,7 +39,8 @@ class Evidence:
                     first[links] = visit
             if depth := sightings.capped.get(identity):
                 self.capped[current] = min(depth, self.capped.get(current, depth))
-        for marker, visit in sightings.captures:
+        # A baseline outlives the plan that it ran under, and the next plan reuses the markers' ids.
+        for marker, visit in sightings.captures if sightings.run.plan == self._plan else ():
             if sightings.run.kind == "baseline":
                 self.baseline_captures.add(marker)
             else:

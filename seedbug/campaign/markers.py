@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 
 from seedbug.campaign.evidence import Evidence
 from seedbug.campaign.journals import Visit
@@ -10,19 +10,27 @@ from seedbug.campaign.result import FileResult, MarkerResult, Place
 from seedbug.seeding.candidates import difficulty
 from seedbug.seeding.following import Located
 from seedbug.seeding.plan import Marker, Plan
+from seedbug.seeding.units import Units
 
 
 def marker_results(
-    plan: Plan, located: Mapping[str, Located], evidence: Evidence, reveal: bool
+    plan: Plan,
+    located: Mapping[str, Located],
+    evidence: Evidence,
+    units: Units,
+    reveal: bool = False,
+    unreadable: Container[str] = (),
 ) -> tuple[MarkerResult, ...]:
     """A retired marker is left out of the tally whether it was captured or not.
 
     Keeping the captured ones and dropping the rest would raise the capture rate with every edit.
+    A file that is `unreadable` for now has not lost its markers.
     """
     results = []
     for marker in plan.markers:
         visits = evidence.captures.get(marker.id, {})
-        if marker.id not in located:
+        now = located.get(marker.id)
+        if now is None and plan.anchors[marker.anchor].file not in unreadable:
             state = "retired"
         elif marker.id in evidence.baseline_captures:
             state = "baseline"
@@ -32,14 +40,14 @@ def marker_results(
         results.append(
             MarkerResult(
                 marker.id,
-                marker.unit,
+                units.of(now.file, now.function) if now else marker.unit,
                 marker.kind,
                 marker.origin,
                 difficulty(marker.reach),
                 state,
                 len(visits),
                 min(visits.values(), default=None),
-                _place(plan, marker, located.get(marker.id)) if shown else None,
+                _place(plan, marker, now) if shown else None,
             )
         )
     return tuple(sorted(results, key=lambda result: (len(result.id), result.id)))

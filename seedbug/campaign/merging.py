@@ -20,7 +20,7 @@ from seedbug.campaign.result import Result
 from seedbug.campaign.runs import Run, current_runs
 from seedbug.campaign.session import Session
 from seedbug.campaign.vectors import file_result
-from seedbug.seeding.following import follow
+from seedbug.seeding.following import follow, moved_files
 from seedbug.seeding.plan import Plan
 from seedbug.seeding.planner import Planner
 from seedbug.seeding.units import Units
@@ -62,9 +62,10 @@ def _merge(
     reveal: bool,
 ) -> Result:
     settings, runs = project.settings, tuple(folders.values())
-    evidence = Evidence(code.modules)
+    plan_id = stored.id if stored else None
+    evidence = Evidence(code.modules, plan_id)
     notes: set[tuple[str, str]] = set()
-    for sightings in _sightings(project, folders, unwritten):
+    for sightings in _sightings(project, folders, unwritten, plan_id):
         evidence.add(sightings)
         notes |= sightings.notes
     depth = max((run.depth for run in runs), default=0) or settings.depth
@@ -76,9 +77,9 @@ def _merge(
     located = follow(plan, code.modules)
     if stored is None and any(run.kind == "single" for run in runs):
         evidence.captures = captures_from_paths(located, files)
-    markers = marker_results(plan, located, evidence, reveal)
+    markers = marker_results(plan, located, evidence, units, reveal, code.not_measured)
     faults = open_ledger(project).faults
-    assessor = Assessor(plan, markers, faults, units)
+    assessor = Assessor(plan, markers, faults, units, moved_files(plan, located, code.modules))
     assessment = assessor.assess(settings, runs)
     revealed = planning.revealed_at(project.directory, stored) if stored else None
     only_baseline = not stored and all(run.kind == "baseline" for run in runs)
@@ -93,7 +94,7 @@ def _merge(
         project.root,
         depth,
         settings.r,
-        stored.id if stored else None,
+        plan_id,
         assessment,
         files,
         tuple(_not_measured(code, notes)),
@@ -109,13 +110,13 @@ def _merge(
 
 
 def _sightings(
-    project: Project, folders: Mapping[Path, Run], unwritten: Mapping[str, bytes]
+    project: Project, folders: Mapping[Path, Run], unwritten: Mapping[str, bytes], plan: str | None
 ) -> Iterator[Sightings]:
     """The last run is read afresh: it may be this process's own, with `unwritten` records."""
     earlier = dict(folders)
     if earlier:
         yield read_run(*earlier.popitem(), unwritten)
-        yield from condensed(project.directory, earlier)
+        yield from condensed(project.directory, earlier, plan)
 
 
 def _discounted(result: Result, project: Project) -> Result:

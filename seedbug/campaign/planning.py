@@ -68,6 +68,12 @@ def campaign_runs(project: Project, plan: Plan) -> list[Path]:
     return [path for path, run in stored.items() if run.plan == plan.id and run.kind == "campaign"]
 
 
+def archives(project: Project) -> dict[Path, Plan]:
+    """The earlier campaigns' plans, by their data directory."""
+    paths = sorted((project.directory / ARCHIVE).glob(f"*/{FILE}"))
+    return {path.parent: plan for path in paths if (plan := read_document(path, Plan))}
+
+
 def archive(project: Project, plan: Plan) -> Path:
     """Move a campaign, whole, to a data directory of its own. The baseline stays for the next."""
     import shutil

@@ -46,7 +46,10 @@ def seed_project(
     new_campaign: bool = False,
 ) -> Seeded:
     """Write a plan. `conditions` are the user's own, each as (file, line, expression)."""
-    _refuse_to_discard(project, new_campaign)
+    present = _refuse_to_discard(project, new_campaign)
+    earlier = planning.archives(project)
+    if present and new_campaign:
+        earlier[project.directory] = present
     stored = runs.stored_runs(project.directory)
     baselines = {path: run for path, run in stored.items() if run.kind == "baseline"}
     measured = sorted({source for run in baselines.values() for source in run.sources})
@@ -69,6 +72,7 @@ def seed_project(
         gather(rows, code.modules, units),
         [_spot(project, code, units, *condition) for condition in conditions],
         read_within(Path(within), code.modules) if within else None,
+        len(earlier),
     )
     plan = planner.plan(sources)
     if not plan.markers:
@@ -76,10 +80,15 @@ def seed_project(
     warnings = [*_warnings(planner, plan, code)]
     if from_git and not any(row.place.startswith("commit ") for row in rows):
         warnings.append(f"no commit in {from_git} reads like a small fix to the source.")
+    revealed = _revealed_before(plan, earlier)
+    if revealed:
+        warnings.append("most of these markers were revealed in an earlier campaign.")
     with locked(project.create_directory()):
         old = _refuse_to_discard(project, new_campaign)
         archived = planning.archive(project, old) if old and new_campaign else None
         write_document(project.directory / planning.FILE, plan)
+        if revealed:
+            planning.reveal(project, plan, revealed)
     return Seeded(plan, tuple(warnings), archived)
 
 
@@ -97,6 +106,19 @@ def _refuse_to_discard(project: Project, new_campaign: bool) -> Plan | None:
                 "was changed. To archive it and start another, pass --new-campaign."
             )
     return plan
+
+
+def _revealed_before(plan: Plan, earlier: Mapping[Path, Plan]) -> float | None:
+    """A small project has so few places that a fresh draw takes much the same ones."""
+
+    def places(of: Plan) -> set[object]:
+        return {(of.anchors[m.anchor].name, m.text, m.path, m.condition) for m in of.markers}
+
+    for directory, old in earlier.items():
+        when = planning.revealed_at(directory, old)
+        if when and 2 * len(places(plan) & places(old)) > len(places(plan)):
+            return when
+    return None
 
 
 def _distrust_unmeasured(baseline: Baseline, code: Code, measured: Sequence[str]) -> Baseline:

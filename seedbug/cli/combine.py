@@ -20,3 +20,7 @@ def command(directories: tuple[Path, ...]) -> None:
 
     combined = combine(open_project(), directories)
     click.echo(f"Combined {plural(combined.runs, 'run')}, {combined.changed} with new data.")
+    if combined.archived:
+        click.echo(
+            f"{plural(combined.archived, 'run')} of an earlier campaign went to its archive."
+        )

@@ -2,12 +2,20 @@
 
 from __future__ import annotations
 
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 import click
 
-from seedbug.cli.options import emit, format_option, output_option, read_fault_file, table_options
+from seedbug.cli.options import (
+    emit,
+    format_option,
+    output_option,
+    read_fault_file,
+    table_options,
+    warn,
+)
 from seedbug.text import plural, printable
 
 
@@ -31,12 +39,18 @@ def add(name: str | None, option_id: str | None, date: str | None, **fields: Any
     """Record one fault."""
     from seedbug.api import add_fault
     from seedbug.campaign.ledger import open_ledger
+    from seedbug.campaign.project import open_project
     from seedbug.tables.dates import parse_date
 
     if not (name or option_id or any(fields.values())):
         raise click.UsageError("describe the fault: give an id, --title, --file, --unit or --test.")
     before = len(open_ledger().faults)
-    fault_id = add_fault(option_id or name, date=parse_date(date) if date else None, **fields)
+    if not (directory := open_project().directory).exists():
+        click.echo(printable(f"Starting a ledger in {directory}."))
+    when = parse_date(date) if date else None
+    fault_id = add_fault(option_id or name, date=when, **fields)
+    if when and when > datetime.now() + timedelta(days=1):
+        warn(f"{when:%Y-%m-%d} is in the future. Add {fault_id} again to correct it.")
     now = len(open_ledger().faults)
     done = "Recorded" if now > before else "Updated"
     click.echo(f"{done} {printable(fault_id)}. The ledger has {plural(now, 'fault')}.")

@@ -169,6 +169,8 @@ def _protect(file: str | None, *outputs: Path | None) -> None:
     for path in outputs:
         if file and path and path.exists() and os.path.exists(file) and path.samefile(file):
             raise click.UsageError(f"{path} is the input. Write the report to another file.")
+        if path and not path.parent.is_dir():
+            raise SeedbugError(f"{path}: there is no directory {path.parent}.")
 
 
 def _use_one_thread() -> None:

@@ -32,7 +32,7 @@ def add(ids: tuple[str, ...], reason: str | None) -> None:
     marks, lines = [], []
     for key in dict.fromkeys(ids):
         if key in known:
-            lines.append(f"{key} is marked already.")
+            lines.append(f"{key} is marked already. To change its reason, remove it first.")
             continue
         if key not in missing:
             raise SeedbugError(

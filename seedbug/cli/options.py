@@ -60,7 +60,7 @@ def read_fault_file(
     if not all(field and header for field, _, header in pairs):
         raise click.BadParameter("it takes FIELD=HEADER, such as id=Key.", param_hint="--column")
     mapping = {field.strip(): header for field, _, header in pairs}
-    return read_faults(path, columns=mapping, day_first=day_first, sheet=sheet)
+    return read_faults(path, columns=mapping, day_first=day_first, sheet=sheet, warn=warn)
 
 
 def emit(text: str, output: Path | None) -> None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from seedbug.cli.options import format_option
+from seedbug.cli.options import format_option, warn
 from seedbug.errors import SeedbugError
 from seedbug.text import printable
 
@@ -74,12 +74,19 @@ def command(
         click.echo(f"FAILED: {printable(failure)}.", err=True)
     if failures:
         sys.exit(gates.FAILED)
+    if caution := gates.caution(result, project.settings):
+        warn(caution)
 
 
 def recorded_result(project: Project, reveal: bool = False) -> Result:
     """The project's result, for the commands that are of no use before a run."""
+    from seedbug.campaign.discovery import COPY_SIGN
     from seedbug.campaign.merging import stored_result
 
+    if (project.root / COPY_SIGN).exists():
+        raise SeedbugError(
+            f"this is a seeded copy. In the project, run `seedbug combine {project.root}` first."
+        )
     if not project.directory.is_dir():
         raise SeedbugError(
             f"there is no data in {project.directory}. Run `pytest --seedbug` first."

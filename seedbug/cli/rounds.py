@@ -201,7 +201,8 @@ def _text(result: dict[str, Any]) -> str:
     needed = result["rounds_needed"]
     count = "more than 1,000 rounds" if needed is None else plural(needed, "round")
     lines = [
-        f"Leaving less than {target} of the faults, with {confidence} confidence, takes {count}.",
+        f"Leaving less than {target} of the faults, with {confidence} confidence, takes {count} "
+        "in all.",
         _assumption(result["distribution"]),
         "",
         *_table(result["rounds"], confidence),

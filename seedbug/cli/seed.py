@@ -103,6 +103,6 @@ def _summary(plan: Plan) -> Iterator[str]:
             "again."
         )
     else:
-        tests = plural(plan.baseline_tests, "test")
+        tests = plural(plan.baseline_tests, "test function")
         yield f"The baseline of {tests} captures none of the generated markers."
     yield "Runs now add up to one campaign. Record the faults it finds with `seedbug faults add`."

@@ -18,6 +18,7 @@ ENOUGH = 10
 """The fewest markers on which a ratio is taken."""
 
 _ENOUGH_CERTAIN = 30
+_LAG = 2 / 3
 _CORRECTABLE = 0.5  # Past this excess the full correction would be more than twofold.
 
 
@@ -31,13 +32,15 @@ class Outcome(NamedTuple):
 
 class Matched(NamedTuple):
     """`inert` markers probably cannot fire. `stratified` says if detection counts were used, and
-    `too_easy` that they show the markers to be easier than can be corrected for.
+    `too_easy` that they show the markers to be easier than can be corrected for. `uneven` is
+    set where paths and conditions lag far behind the markers that only need reaching.
     """
 
     estimate: Estimate
     inert: float = 0.0
     stratified: bool = False
     too_easy: bool = False
+    uneven: bool = False
 
 
 def matched_estimate(
@@ -71,26 +74,25 @@ def matched_estimate(
     if len(certain) < min(_ENOUGH_CERTAIN, len(markers)):
         # Too few markers are sure to be able to fire for the others' chances to be trusted.
         high = max(high, Tally(len(markers), captured, found).estimate().remaining_high)
-    if harder := much_harder_kind(markers):
-        high = max(high, Tally(harder[0], max(harder[1], 1), found).estimate().remaining_high)
+    rate, hard = captured / (captured + missed), _best_rate_of_the_hard(markers)
+    if hard < rate:
+        high = max(high, _recapture(captured, captured * (1 - hard) / hard, found, 1)[2])
     low, high = math.floor(min(low, remaining)), math.ceil(max(high, remaining))
     estimate = Estimate(len(markers) + found + remaining, remaining, low, high)
-    return Matched(estimate, times[0] - missed, stratified, excess > _CORRECTABLE)
+    return Matched(
+        estimate, times[0] - missed, stratified, excess > _CORRECTABLE, hard < _LAG * rate
+    )
 
 
-def much_harder_kind(markers: Sequence[Outcome]) -> tuple[int, int] | None:
-    """(able to fire, captured) for the uncertain markers, if they lag far behind the certain ones.
+def _best_rate_of_the_hard(markers: Sequence[Outcome]) -> float:
+    """The capture rate of the paths and conditions that can fire, a standard error too high.
 
-    That happens when a campaign aims at lines that have not run, where most faults are not.
+    If even that is low, the campaign has aimed at lines that had not run, where most faults
+    are not.
     """
-    certain = [marker.captures > 0 for marker in markers if marker.chance == 1]
     able = sum(marker.chance for marker in markers if marker.chance < 1)
-    captured = sum(marker.captures > 0 for marker in markers if marker.chance < 1)
-    if len(certain) < ENOUGH:
-        return None
-    expected = able * sum(certain) / len(certain)
-    lags = captured < min(expected / 2, expected - 2.58 * math.sqrt(expected))
-    return (round(able), captured) if lags else None
+    captured = 1 + sum(marker.captures > 0 for marker in markers if marker.chance < 1)
+    return min((captured + math.sqrt(captured)) / able, 1.0) if able else 1.0
 
 
 def chao(detections: Sequence[int]) -> Estimate:
@@ -125,18 +127,18 @@ def further_effort(found: int, remaining: float, target: float) -> float:
 
 
 def _missed_that_can_fire(markers: Sequence[Outcome]) -> float:
-    """The uncaptured markers that could have been captured, at the likeliest capture rate."""
-    chances = Counter(marker.chance for marker in markers if marker.captures == 0)
-    certain = chances.pop(1.0, 0)
-    captured = sum(marker.captures > 0 for marker in markers)
-    doubtful = float(chances.total())
-    for _ in range(200 if chances else 0):
-        rate = captured / (captured + certain + doubtful)
-        doubtful = sum(n * a * (1 - rate) / (1 - a * rate) for a, n in chances.items())
-    if sum(marker.chance == 1 for marker in markers) < _ENOUGH_CERTAIN:
-        counts = [marker.captures for marker in markers if marker.chance < 1 and marker.captures]
-        doubtful = min(max(doubtful, chao(counts).remaining), chances.total())
-    return certain + doubtful
+    """The uncaptured markers that could have been captured.
+
+    It goes by the chances known at seeding. Inferring them from the captures would explain away
+    just the hard markers that a campaign misses.
+    """
+    certain = [marker for marker in markers if marker.chance == 1]
+    others = [marker for marker in markers if marker.chance < 1]
+    counts = [marker.captures for marker in others if marker.captures]
+    doubtful = max(sum(marker.chance for marker in others) - len(counts), 0.0)
+    if len(certain) < _ENOUGH_CERTAIN:
+        doubtful = min(max(doubtful, chao(counts).remaining), len(others) - len(counts))
+    return sum(marker.captures == 0 for marker in certain) + doubtful
 
 
 def _design_effect(markers: Sequence[Outcome], rate: float) -> float:

@@ -12,10 +12,24 @@ from seedbug.settings import Settings
 
 FAILED = 3
 
+_UNSOUND = frozenset({"no-baseline", "too-easy", "uneven", "disagree", "revealed"})
+
 
 def failed_gates(result: Result, settings: Settings) -> list[str]:
     """A sentence for each limit that the result breaks."""
     return [*_coverage(result, settings), *_release(result, settings)]
+
+
+def doubts(result: Result) -> list[str]:
+    """The ids of the warnings under which the estimate must not be relied on."""
+    return [notice.id for notice in result.warnings if notice.id in _UNSOUND]
+
+
+def caution(result: Result, settings: Settings) -> str | None:
+    """What to say when a release limit is met by an estimate that is in doubt."""
+    if (settings.max_remaining, settings.max_density) == (None, None) or not doubts(result):
+        return None
+    return f"the release limit is met, but the estimate is in doubt: {', '.join(doubts(result))}."
 
 
 def _coverage(result: Result, settings: Settings) -> Iterator[str]:

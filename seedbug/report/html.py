@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import heapq
 import json
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from importlib import resources
@@ -71,7 +72,7 @@ def _template() -> jinja2.Template:
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
     environment.filters.update(percent=percent, plural=plural, figure=count, gain=summary.gain)
-    environment.filters.update(words=missing_words, called=title)
+    environment.filters.update(words=missing_words, called=title, quoting=_with_code)
     environment.globals.update(verdict=verdict, summary=summary, ranges=beside.RANGES, link=_link)
     environment.globals.update(version=__version__, asset=lambda name: Markup(_asset(name)))
     return environment.from_string(_asset("report.html"))
@@ -119,3 +120,8 @@ def _tables(result: Result, missing: dict[int, list[Missing]]) -> dict[str, list
         )
         for name, parts in tables.items()
     }
+
+
+def _with_code(text: str) -> Markup:
+    """Escaped text, in which what stood in backticks is set as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(Markup.escape(text))))

@@ -8,10 +8,8 @@ from typing import NamedTuple
 from seedbug.campaign.assessment import release_limit
 from seedbug.campaign.result import Result
 from seedbug.errors import SeedbugError
-from seedbug.report.gates import failed_gates
+from seedbug.report.gates import doubts, failed_gates
 from seedbug.report.verdict import faults
-
-_UNSOUND = frozenset({"no-baseline", "too-easy", "uneven", "disagree", "revealed"})
 
 
 class Answer(NamedTuple):
@@ -38,8 +36,8 @@ def answer(result: Result) -> Answer:
         )
         if high > limit:
             return Answer("no", "Not yet", [reason])
-    if doubts := [notice.id for notice in result.warnings if notice.id in _UNSOUND]:
-        doubt = f"But the estimate is in doubt: see the warnings ({', '.join(doubts)})."
+    if ids := doubts(result):
+        doubt = f"But the estimate is in doubt: see the warnings ({', '.join(ids)})."
         return Answer("unknown", "Cannot tell", [reason, doubt])
     return Answer("yes", "Yes, by this estimate", [reason])
 

@@ -8,7 +8,7 @@ from seedbug.campaign.result import Assessment, Effort
 from seedbug.estimate.recapture import Estimate, Tally, best_margin, markers_needed
 from seedbug.text import percent, plural
 
-ASSUMPTION = "This assumes that markers are as hard to catch as real faults."
+ASSUMPTION = "The estimate assumes that markers are as hard to catch as real faults."
 
 
 def faults(number: float) -> str:
@@ -70,7 +70,8 @@ def basis(assessment: Assessment) -> str:
     parts = []
     if assessment.baseline_tests is not None:
         parts.append(
-            f"markers that survive a baseline of {plural(assessment.baseline_tests, 'test')}"
+            "markers that survive a baseline of "
+            + plural(assessment.baseline_tests, "test function")
         )
     if assessment.past_faults:
         parts.append(f"a history of {plural(assessment.past_faults, 'fault')}")
@@ -80,8 +81,8 @@ def basis(assessment: Assessment) -> str:
         text += "are discounted. " if assessment.inert >= 1.5 else "is discounted. "
     if assessment.method == "stratified":
         return text + (
-            "This assumes that a marker and a real fault are equally hard to catch when the same "
-            "number of tests can catch them."
+            "The estimate assumes that a marker and a real fault are equally hard to catch when "
+            "the same number of tests can catch them."
         )
     return text + ASSUMPTION
 
@@ -89,7 +90,7 @@ def basis(assessment: Assessment) -> str:
 def density(assessment: Assessment) -> str | None:
     """The remainder per thousand statements."""
     estimate = assessment.estimate
-    if math.isinf(estimate.remaining_high):
+    if math.isinf(estimate.remaining_high) or not assessment.tally.found:
         return None
     about = f"about {assessment.density(estimate.remaining):,.2f}, " if estimate.remaining else ""
     most = assessment.density(estimate.remaining_high)

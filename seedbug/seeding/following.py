@@ -52,6 +52,14 @@ def follow(plan: Plan, modules: Mapping[str, Module]) -> dict[str, Located]:
     return located
 
 
+def moved_files(
+    plan: Plan, located: Mapping[str, Located], modules: Mapping[str, Module]
+) -> dict[str, str]:
+    """For each seeded file that is gone, the file to which its markers went."""
+    pairs = ((plan.anchors[place.marker.anchor].file, place.file) for place in located.values())
+    return {old: new for old, new in pairs if old not in modules}
+
+
 def anchor_of(file: str, function: Function) -> Anchor:
     """What to remember of a function."""
     return Anchor(file, function.name, function.fingerprint, digests(function))

@@ -32,7 +32,10 @@ from seedbug.settings import Settings
 
 @dataclass(frozen=True)
 class Planner:
-    """`written` are the user's own conditions, apart from those of past faults."""
+    """`written` are the user's own conditions, apart from those of past faults.
+
+    `campaign` counts the earlier ones, so that each has other markers for the same random seed.
+    """
 
     modules: Mapping[str, Module]
     nodes: Nodes
@@ -42,6 +45,7 @@ class Planner:
     history: Sequence[Past] = ()
     written: Sequence[Spot] = ()
     within: Mapping[str, Container[int]] | None = None
+    campaign: int = 0
 
     def plan(self, sources: Sequence[str]) -> Plan:
         """The same inputs give the same plan, and so the same id, on any machine."""
@@ -76,12 +80,15 @@ class Planner:
             correlation,
             weight,
         )
-        return replace(plan, id=short_hash(repr((plan.markers, plan.anchors))))
+        return replace(plan, id=short_hash(repr((plan.markers, plan.anchors, self.campaign))))
 
     def _choose(self, shares: Mapping[str, float]) -> list[tuple[str, Candidate]]:
         total = self.settings.markers
         chooser = Chooser(
-            self._candidates(), self.units, shares, random.Random(self.settings.random_seed)
+            self._candidates(),
+            self.units,
+            shares,
+            random.Random(self.settings.random_seed + (self.campaign << 64)),
         )
         chosen = [("plain", self._condition(spot)) for spot in self.written]
         chosen += [("released", candidate) for candidate in self._past_conditions()]

@@ -24,7 +24,7 @@ from seedbug.estimate.growth.data import (
 from seedbug.estimate.growth.dated import Calendar, count_dates
 from seedbug.tables.cells import listing, normalise, quoted
 from seedbug.tables.dates import parse_date
-from seedbug.tables.faults import DATE_COLUMNS, faults_from
+from seedbug.tables.faults import DATE_COLUMNS, doubtful_rows, faults_from
 from seedbug.tables.reader import read_table
 from seedbug.tables.table import Table
 from seedbug.text import plural
@@ -378,6 +378,8 @@ class _Sheet:
         chosen = {"date": column} | (
             {"unit": self.columns["module"]} if self._has("module") else {}
         )
+        if doubt := doubtful_rows(self.table):
+            self.notes["not-faults"] = doubt
         by_id = defaultdict(list)
         for row in faults_from(self.table, chosen, self.reading.day_first):
             by_id[row.id].append(row)

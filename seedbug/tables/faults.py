@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
@@ -44,6 +45,14 @@ _HEADERS = {
     "title": _names("title summary subject"),
     "phase": _names("phase testphase stage"),
 }
+_NOT_FAULTS = {
+    _names("issuetype workitemtype type"): _names(
+        "story userstory task subtask epic feature newfeature improvement enhancement"
+    ),
+    _names("resolution statereason"): _names(
+        "duplicate invalid notabug worksasdesigned notplanned"
+    ),
+}
 _LINES = re.compile(r"L?(\d{1,9})(?:[.,]0{1,2})?(?: ?(?:-|–|\.\.) ?L?(\d{1,9}))?")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([,.'\s]\d{3})+")
 _FOOTER = re.compile(r"(grand )?totals?\b:?( *\d+)?$|generated at ", re.IGNORECASE)
@@ -75,10 +84,13 @@ def read_faults(
     columns: Mapping[str, str] | None = None,
     day_first: bool | None = None,
     sheet: str | None = None,
+    warn: Callable[[str], object] | None = None,
 ) -> list[FaultRow]:
     """Read a fault file. `columns` maps a field of `FaultRow` to the file's header for it."""
     headers = [name for names in _HEADERS.values() for name in names]
     table = read_table(path, sheet=sheet, headers=[*headers, *(columns or {}).values()])
+    if warn and (doubt := doubtful_rows(table)):
+        warn(doubt)
     return faults_from(table, columns, day_first)
 
 
@@ -113,6 +125,19 @@ def faults_from(
         for site in list(_listed_sites(table, index, sites[index]))
         or [_site(table, index, *(text[field][index] for field in ("file", "line", "end_line")))]
     ]
+
+
+def doubtful_rows(table: Table) -> str | None:
+    """A warning if a tracker's export has rows that it says are not faults. They still count."""
+    words: Counter[str] = Counter()
+    for headers, values in _NOT_FAULTS.items():
+        if column := table.find(*headers):
+            words.update(cell for cell in table.text(column) if normalise(cell) in values)
+    if not words:
+        return None
+    kinds = ", ".join(f'{count:,} "{word}"' for word, count in words.most_common())
+    advice = "All were counted: filter the export."
+    return f"{table.source} has rows that may not be faults ({kinds}). {advice}"
 
 
 def _match_columns(table: Table, chosen: Mapping[str, str]) -> dict[str, str]:

@@ -173,7 +173,7 @@ def replay(suite, split, number):
         for key, place in located.items():
             tests = suite.capturing_tests(place) & (split.campaign | suite.imports)
             evidence.captures[key] = {test: Visit(0, 0, test, 0, "") for test in tests}
-        return plan, located, marker_results(plan, located, evidence, False)
+        return plan, located, marker_results(plan, located, evidence, suite.units)
 
     def assess(plan, markers, faults):
         return Assessor(plan, markers, list(faults), suite.units).assess(settings, ())

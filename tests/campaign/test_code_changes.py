@@ -69,3 +69,16 @@ def test_a_retired_marker_leaves_both_counts_whether_captured_or_not(campaign):
     assert "2 markers retired" in campaign.seedbug("report").words
     campaign.write("pkg/m.py", BEFORE)
     assert len(captured(campaign)) == 4
+
+
+def test_a_syntax_error_retires_nothing(campaign):
+    before = states(campaign)
+    campaign.write("pkg/m.py", BEFORE + "def (")
+    assert states(campaign) == before
+
+
+def test_a_fault_follows_its_file(campaign):
+    campaign.seedbug("faults", "add", "--file", "pkg/m.py")
+    (campaign.root / "pkg/m.py").rename(campaign.root / "pkg/n.py")
+    (unit,) = campaign.report()["units"]
+    assert (unit["name"], unit["seeded"], unit["found"]) == ("pkg/n.py", 5, 1)

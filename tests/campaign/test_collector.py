@@ -194,3 +194,16 @@ def test_chaos_estimator_cross_checks_the_markers(campaign, testers, disagree):
         seedbug.add_fault(str(number), testers=["ana", "bo"][: testers if number % 3 else 1])
     assert campaign.report()["cross_check"]["remaining"] == (190 if disagree else 1.5)
     assert ("disagree" in warning_ids(campaign)) == disagree
+
+
+def test_rows_that_are_not_faults_bring_a_warning(campaign):
+    rows = "Issue key,Issue Type,Resolution,Created\n"
+    rows += "".join(f"S-{n},Bug,Fixed,2026-03-0{n}\n" for n in range(1, 7))
+    campaign.write("all.csv", rows + "S-8,Story,,2026-03-08\nS-9,Bug,Duplicate,2026-03-19\n")
+    for command in (["faults", "import"], ["growth"]):
+        assert '1 "Story", 1 "Duplicate"' in campaign.seedbug(*command, "all.csv").words
+
+
+def test_a_limit_met_by_a_doubtful_estimate_says_so(campaign):
+    done = campaign.seedbug("report", "--max-remaining", 100)
+    assert done.returncode == 0 and "in doubt: no-baseline" in done.stderr

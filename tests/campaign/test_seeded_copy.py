@@ -135,3 +135,36 @@ def test_a_flask_application_with_several_worker_processes(project):
     assert len({pid for _, pid in answers}) == 3
     project.seedbug("combine", "staging")
     assert (project.result().tally.captured, project.result().tally.seeded) == (2, 3)
+
+
+def test_writing_a_copy_again_keeps_what_was_changed_in_it(project):
+    def write(text):
+        for name in ("db.sqlite3", "settings.py", "page.html"):
+            project.write(name, f"'{text}'")
+        return project.seedbug("instrument", "--out", "../copy").stderr
+
+    project.write("m.py", "def f():\n    return 1\n")
+    project.seedbug("seed")
+    write("first")
+    project.write("../copy/db.sqlite3", "'staging'")
+    project.write("../copy/settings.py", "'staging'")
+    for text in ("second", "third"):
+        assert "changed in the copy: db.sqlite3, settings.py" in write(text)
+        held = {p.name: p.read_text() for p in (project.root.parent / "copy").glob("[dsp][bea]*")}
+        assert held == {
+            "db.sqlite3": "'staging'",
+            "settings.py": "'staging'",
+            "page.html": f"'{text}'",
+        }
+
+
+def test_a_copys_runs_from_an_earlier_campaign_go_to_its_archive(project):
+    project.write("m.py", "def f():\n    return 1\ndef g():\n    return 2\n")
+    for call in ("f", "g"):
+        project.seedbug("seed", "--new-campaign")
+        project.seedbug("instrument", "--out", "../copy")
+        in_copy(project, f"import m; m.{call}()")
+    assert "1 run of an earlier campaign" in project.seedbug("combine", "../copy").stdout
+    (archive,) = (project.root / ".seedbug/archive").iterdir()
+    for result, name in ((project.result(), "g"), (project.result(dir=archive), "f")):
+        assert [m.place.function for m in result.markers if m.state == "captured"] == [name]

@@ -185,3 +185,26 @@ def test_past_faults_are_mined_from_fix_commits_through_renames(project):
         (10, "x -= 7")
     ]
     assert "git log failed" in project.seedbug("seed", "--from-git", "nothing").stderr
+
+
+def test_a_baseline_run_under_an_earlier_plan_sets_nothing_aside(project):
+    project.write("m.py", statements(5) + statements(5, "g"))
+    project.seedbug("seed")
+    project.run("import m; m.f(0)", baseline=True)
+    project.seedbug("seed")
+    for _ in range(2):  # The second report reads the baseline through the cache.
+        assert "baseline" not in states(project).values()
+        project.run("import m; m.g(0)")
+
+
+def test_a_new_campaign_draws_afresh_and_remembers_what_was_revealed(three_files):
+    def next_campaign(markers):
+        three_files.seedbug("report", "--reveal")
+        three_files.seedbug("seed", "--new-campaign", "--markers", markers)
+        return {(m["unit"], m["line"]) for m in stored_plan(three_files)["markers"]}
+
+    three_files.seedbug("seed")
+    assert len(next_campaign(200) & next_campaign(200)) < 70
+    assert "revealed" not in warning_ids(three_files)
+    assert next_campaign(1000) == next_campaign(1000)
+    assert "revealed" in warning_ids(three_files)

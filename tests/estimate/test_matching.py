@@ -2,6 +2,7 @@
 
 import math
 import statistics
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -87,3 +88,14 @@ def test_further_effort_follows_the_rate_so_far():
     assert further_effort(found=40, remaining=40, target=5) == pytest.approx(3)
     assert further_effort(found=40, remaining=4, target=5) == 0
     assert further_effort(found=40, remaining=4, target=0) == math.inf
+
+
+def test_missed_conditions_are_not_explained_away_and_one_capture_is_no_cliff():
+    def result(conditions):
+        markers = [Outcome(1)] * 32 + [Outcome(int(at < conditions), 0.4) for at in range(20)]
+        return matched_estimate(markers, 5)
+
+    assert result(0).uneven and not result(6).uneven
+    assert result(0).inert == pytest.approx(result(3).inert) == 12
+    highs = [result(count).estimate.remaining_high for count in range(5)]
+    assert all(after <= before < 3 * after for before, after in pairwise(highs))

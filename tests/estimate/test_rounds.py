@@ -156,7 +156,9 @@ def test_bad_input_is_explained(attempt, message):
 
 def test_the_command_answers_first_and_says_what_it_assumes():
     lines = run().output.splitlines()
-    assert lines[0] == "Leaving less than 1% of the faults, with 95% confidence, takes 5 rounds."
+    assert lines[0] == (
+        "Leaving less than 1% of the faults, with 95% confidence, takes 5 rounds in all."
+    )
     assert lines[4].split()[3:] == ["69.433%", "82.057%", "95.310%"]
     assert "not a measurement" in lines[-1]
 
