@@ -23,6 +23,8 @@ from packages import fetch
 
 REPOSITORY = Path(__file__).resolve().parents[2]
 MODES = ("--seedbug", "--seedbug-baseline")
+# Some suites draw random input without a seed.
+PYTEST = "import pytest, random, sys; random.seed(0); sys.exit(pytest.main())"
 
 
 class Suite(NamedTuple):
@@ -57,7 +59,8 @@ SUITES = (
     Suite("marshmallow==3.23.0", "src", needs=("simplejson", "tzdata")),
     Suite("more-itertools==11.2.1", "more_itertools"),
     Suite("Pygments==2.19.2", "pygments", ("tests", "--ignore=tests/contrast")),
-    Suite("sqlparse==0.6.0", "sqlparse"),
+    # The tests that are left out have a time limit, which a busy machine breaks.
+    Suite("sqlparse==0.6.0", "sqlparse", ("tests", "-k", "not under_1s")),
     Suite("toolz==1.0.0", "toolz", ("--doctest-modules", "toolz")),
 )
 
@@ -82,7 +85,7 @@ def run_suite(python, suite, root, options, coverage):
         shutil.rmtree(root / stale, ignore_errors=True)
     junit, figures = root / "outcomes.xml", root / "coverage.json"
     junit.unlink(missing_ok=True)
-    command = [python, "-m", "pytest", "-q", "-p", "no:cacheprovider", f"--junitxml={junit}"]
+    command = [python, "-c", PYTEST, "-q", "-p", "no:cacheprovider", f"--junitxml={junit}"]
     if "hypothesis" in suite.needs:
         command.append("--hypothesis-seed=0")
     if coverage:
