@@ -71,7 +71,9 @@ def measure(
     """Measure the modules that the block imports, in this process and its children."""
     from seedbug.campaign.inside import Inside
 
-    inside = Inside(Session(open_project(root, **settings), baseline))
+    session = Session(open_project(root, **settings), baseline)
+    session.commit()
+    inside = Inside(session)
     try:
         yield
     finally:

@@ -54,7 +54,13 @@ def pytest_load_initial_conftests(early_config: pytest.Config) -> Generator[None
         for name, value in options.items()
     )
     if asked or "seedbug.instrument.measuring" in sys.modules:
+        _spare_from_rewriting(early_config)
         from seedbug.testing.start import start
 
         start(early_config, asked)
     return (yield)
+
+
+def _spare_from_rewriting(config: pytest.Config) -> None:
+    """pytest would parse each of a plugin's modules anew, to rewrite assertions that ours lack."""
+    getattr(config.pluginmanager.rewrite_hook, "_must_rewrite", set()).discard("seedbug")

@@ -166,3 +166,11 @@ def test_the_library_runs_a_whole_campaign(clamp):
     assert "Markers captured: 2 of 3" in done.stdout, done.stderr
     assert clamp.result().estimate.remaining == 0.5
     assert all(getattr(seedbug, name) for name in seedbug.__all__)
+
+
+def test_a_run_that_never_begins_leaves_the_last_one_alone(clamp):
+    clamp.pytest("--seedbug")
+    before = clamp.report()
+    assert "C*" not in clamp.pytest("--seedbug", "test_mistyped.py").stdout
+    clamp.pytest("--seedbug", "--collect-only")
+    assert clamp.report() == before

@@ -50,7 +50,7 @@ def session_result(session: Session, unwritten: Mapping[str, bytes] | None = Non
     if session.run.kind != "single":
         runs = current_runs(project.directory, plan.id if plan else None)
     runs[session.folder] = session.run
-    return _merge(project, session.code, plan, runs, unwritten or {}, False)
+    return _merge(project, session.survey.unpack(), plan, runs, unwritten or {}, False)
 
 
 def _merge(

@@ -19,6 +19,7 @@ _PASSED_ON = ("SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2", "SIGINT", "SIGQUIT")
 
 def run_program(session: Session, command: Sequence[str]) -> int:
     """The program's exit status, or minus the signal that ended it."""
+    child = None
     try:
         environment = {**os.environ, **session.environment()}
         with closing(_Signals()) as signals:
@@ -28,12 +29,15 @@ def run_program(session: Session, command: Sequence[str]) -> int:
                 cause = f"{command[0]} could not be started: {error.strerror}."
                 raise SeedbugError(cause) from None
             signals.pass_to(child)
+            session.commit()
             status = child.wait()
         if status < 0:
             session.note(f"the program was ended by signal {-status}; all before that counts")
         return status
     finally:
         session.finish()
+        if child is None:
+            session.abandon()
 
 
 class _Signals:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import marshal
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,6 +24,29 @@ class Code(NamedTuple):
     not_measured: dict[str, str]
 
 
+class Survey(NamedTuple):
+    """The same while it is packed. A run keeps it so until its report, because objects that it
+    held meanwhile would slow each of the program's garbage collections.
+    """
+
+    packed: dict[str, bytes]
+
+    def has_graphs(self, file: str) -> bool:
+        """A file that has none has a reason instead, which is short."""
+        packed = self.packed[file]
+        return len(packed) > 5000 or not isinstance(marshal.loads(packed), str)
+
+    def unpack(self) -> Code:
+        """The flowgraphs."""
+        code = Code({}, {})
+        for file, packed in self.packed.items():
+            if isinstance(flat := marshal.loads(packed), str):
+                code.not_measured[file] = flat
+            else:
+                code.modules[file] = restore(flat)
+        return code
+
+
 class Project(NamedTuple):
     """`directory` is where the campaign's data lives. It need not exist yet."""
 
@@ -34,7 +58,7 @@ class Project(NamedTuple):
         """Make the data directory. Git ignores it, which also keeps the plan from testers."""
         if not self.directory.is_dir():
             self.directory.mkdir(parents=True, exist_ok=True)
-            (self.directory / ".gitignore").write_text("*\n")
+            (self.directory / ".gitignore").write_bytes(b"*\n")
         return self.directory
 
     def name(self, path: str | os.PathLike[str]) -> str:
@@ -64,35 +88,31 @@ class Project(NamedTuple):
             "conditions": {},
         }
 
-    def analyse(self, files: Sequence[str], job: Mapping[str, Any] | None = None) -> Code:
+    def analyse(self, files: Sequence[str]) -> Code:
         """Flowgraphs from the cache where it has them. A bad file is listed, and the rest go on."""
-        job = dict(job or self.job())
-        found: dict[str, Any] = {}
-        stale = {}
+        return self.survey(files, self.job()).unpack()
+
+    def survey(self, files: Sequence[str], job: dict[str, Any]) -> Survey:
+        """Bring the cache up to date for a job."""
+        found, stale = Survey({}), {}
         for file in files:
             try:
                 source = read_source(self.root / file)
             except SeedbugError as error:
-                found[file] = str(error)
+                found.packed[file] = marshal.dumps(str(error))
                 continue
-            found[file] = flat = flow_entry(job, file, source).load()
-            needs_code = job["compile"] and isinstance(flat, tuple)
-            if flat is None or (needs_code and not code_entry(job, file, source).is_fresh()):
+            found.packed[file] = packed = flow_entry(job, file, source).packed() or b""
+            needs_code = packed and job["compile"] and found.has_graphs(file)
+            if not packed or (needs_code and not code_entry(job, file, source).is_fresh()):
                 stale[file] = source
         if stale:
             from seedbug.instrument.pool import prepare_all
             from seedbug.progress import progress
 
             with progress("Analysing", len(stale)) as advance:
-                found.update(prepare_all(job, stale, advance))
-        code = Code({}, {})
-        for file in files:
-            flat = found.pop(file)
-            if isinstance(flat, str):
-                code.not_measured[file] = flat
-            else:
-                code.modules[file] = restore(flat)
-        return code
+                prepared = prepare_all(job, stale, advance)
+            found.packed.update((file, marshal.dumps(flat)) for file, flat in prepared.items())
+        return found
 
 
 def open_project(root: str | os.PathLike[str] | None = None, **flags: Any) -> Project:

@@ -24,7 +24,10 @@ from seedbug.seeding.following import follow
 
 
 class Session:
-    """Prepares a run. The manifest is all that a measured process needs to know."""
+    """Prepares a run. The manifest is all that a measured process needs to know.
+
+    Call `commit` once the program is sure to start, or else `abandon` after `finish`.
+    """
 
     def __init__(self, project: Project, baseline: bool = False, extra: Sequence[str] = ()) -> None:
         self.project = project
@@ -43,13 +46,12 @@ class Session:
         job = {**self.home.job(), "compile": True, "baseline": baseline}
         markers: dict[str, Any] = {}
         if plan:
-            known = self.home.analyse(files, {**job, "compile": not plan.has_conditions})
+            known = self.home.survey(files, {**job, "compile": not plan.has_conditions}).unpack()
             markers, job["conditions"] = triggers(follow(plan, known.modules).values())
-        reuse = plan and not plan.has_conditions
-        self.code = known if reuse else self.home.analyse(files, job)
+        self.survey = self.home.survey(files, job)
         self.manifest = {
             **job,
-            **whereabouts(project.root, self.code.modules),
+            **whereabouts(project.root, dict.fromkeys(filter(self.survey.has_graphs, files))),
             "id": self.run.id,
             "directory": str(self.folder),
             "depth": depth,
@@ -67,6 +69,17 @@ class Session:
         except OSError as error:
             self.note(f"child processes were not measured: {error.strerror}")
             return {}
+
+    def commit(self) -> None:
+        """Take the place of the earlier runs that stood alone."""
+        if self.run.kind != "campaign":
+            with contextlib.suppress(OSError):
+                runs.drop_single_runs(self.home.directory)
+
+    def abandon(self) -> None:
+        """Forget a run that never began, as after a mistyped path, unless a campaign counts it."""
+        if self.run.kind != "campaign":
+            shutil.rmtree(self.folder, ignore_errors=True)
 
     def note(self, trouble: str) -> None:
         """Record something that went wrong, for every later report of this run."""
@@ -114,8 +127,6 @@ class Session:
 
     def _begin(self, project: Project) -> None:
         folder = project.create_directory() / runs.FOLDER / self.run.id
-        if self.run.kind != "campaign":
-            runs.drop_single_runs(project.directory)
         folder.mkdir(parents=True)
         self._live.enter_context(runs.in_use(folder))
         try:

@@ -22,12 +22,14 @@ def file_result(
     executed: set[int] = set()
     for scope in module.scopes:
         paths = evidence.visits(file, scope, depth)
-        for slot, proven in enumerate(scope.lines):
-            lines.update(proven)
-            if (slot,) in paths:
-                executed.update(proven)
-                if slot >= len(scope.links):  # A mark, which is no path.
-                    del paths[slot,]
+        lines.update(*scope.lines)
+        taken = [slot for slot in range(len(scope.lines)) if (slot,) in paths] if paths else []
+        for slot in taken:
+            executed.update(scope.lines[slot])
+            if slot >= len(scope.links):  # A mark, which is no path.
+                del paths[slot,]
+        if 0 < len(taken) < len(scope.lines):
+            executed.update(*[scope.lines[slot] for slot in scope.marks_passed(taken)])
         if scope.kind == "class":
             continue
         tested = [0] * depth

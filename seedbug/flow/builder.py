@@ -47,6 +47,7 @@ class Builder:
         self._passed: list[int] = []  # Lines without a probe, which the next probe vouches for.
         self._catchers: list[dict[str, list[int]]] = []  # The jumps that loops and finally take.
         self._tries = 0
+        self._guards = 0  # Enclosing `with` and `try` statements, which an exception can leave.
 
     def build(self, steps: Sequence[Step]) -> Graph:
         """The graph of a body whose docstring has been taken off."""
@@ -56,7 +57,9 @@ class Builder:
         order = [*links, *(~mark for mark in range(self._marks))]
         slots = {key: slot for slot, key in enumerate(order)}
         probes = [
-            Probe(*probe[:4], slots[probe.number]) if probe.action in ("link", "mark") else probe
+            Probe(*probe[:4], slots[probe.number])
+            if probe.action in ("link", "mark", "spare")
+            else probe
             for probe in self._probes
             if probe.action != "link" or probe.number in slots
         ]
@@ -91,15 +94,18 @@ class Builder:
     def _with(self, step: Step, at: int) -> int | None:
         if self._listing.excludes(step.node):
             return at
+        self._guards += 1
         end = self._block(step.clauses[0].steps, self._link(step, at))
+        self._guards -= 1
         # The context manager may swallow an exception, so what follows can always run.
         return self._network.junction() if end is None else end
 
     def _if(self, step: Step, at: int) -> int | None:
         ends = []
         arms = [clause for clause in step.clauses if clause.role == "body"]
+        whole = not self._guards and not self._listing.excludes_within(step.node)
         for clause in arms:
-            decision = self._decision("if", clause.node)
+            decision = self._decision("if", clause.node, whole and _is_tame(clause.node.test))
             truth = _constant_truth(clause.node.test)
             if truth is not False:
                 ends.append(self._branch(at, decision, "true", clause))
@@ -149,7 +155,9 @@ class Builder:
             return self._guarded(step, at)
         jumps: dict[str, list[int]] = {kind: [] for kind in _JUMPS}
         self._catchers.append(jumps)
+        self._guards += 1
         end = self._guarded(step, at)
+        self._guards -= 1
         self._catchers.pop()
         return self._finally(step.clauses[-1], end, jumps)
 
@@ -232,17 +240,18 @@ class Builder:
         self._passed = []
         return end
 
-    def _decision(self, kind: str, node: Any) -> int:
+    def _decision(self, kind: str, node: Any, spare: bool = False) -> int:
         if self._listing.excludes(node):
             return self._statement(kind, node)
-        return self._statement(kind, node, self._mark(node, "before", [*self._passed, node.lineno]))
+        lines = [*self._passed, node.lineno]
+        return self._statement(kind, node, self._mark(node, "before", lines, spare))
 
-    def _mark(self, node: Any, place: str, lines: list[int]) -> int:
+    def _mark(self, node: Any, place: str, lines: list[int], spare: bool = False) -> int:
         key = ~self._marks
         self._marks += 1
         self._lines[key] = tuple(lines)
         self._passed = []
-        self._probe(node, place, "mark", key)
+        self._probe(node, place, "spare" if spare else "mark", key)
         return key
 
     def _probe(self, node: Any, place: str, action: str, number: int) -> None:
@@ -267,6 +276,22 @@ def has_no_code(node: ast.stmt, in_function: bool) -> bool:
 
 def _constant_truth(test: ast.expr) -> bool | None:
     return bool(test.value) if isinstance(test, ast.Constant) else None
+
+
+def _is_tame(test: ast.expr) -> bool:
+    """Whether a test only looks at values, so that it is most unlikely to raise every time."""
+    match test:
+        case ast.Name():
+            return True
+        case ast.Attribute(inner) | ast.UnaryOp(_, inner):
+            return _is_tame(inner)
+        case ast.BoolOp(_, parts) | ast.Tuple(parts):
+            return all(isinstance(part, ast.Constant) or _is_tame(part) for part in parts)
+        case ast.Compare(left, _, parts):
+            return _is_tame(ast.Tuple([left, *parts], ast.Load()))
+        case ast.Call(ast.Name("isinstance" | "hasattr" | "len"), parts, []):
+            return _is_tame(ast.Tuple(parts, ast.Load()))
+    return False
 
 
 def _always_matches(case: ast.match_case) -> bool:

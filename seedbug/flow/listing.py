@@ -60,6 +60,11 @@ class Listing:
             line = first_line(node)
         return not self._excluded.isdisjoint(range(line, end + 1))
 
+    def excludes_within(self, node: Any) -> bool:
+        """Whether a comment or a setting excludes any line of a compound statement."""
+        lines = range(node.lineno, node.end_lineno + 1)
+        return self.excludes(node) or any(line in lines for line in self._excluded)
+
     def excludes_clause(self, clause: Clause) -> bool:
         """Whether a block is excluded, by its header or statement by statement."""
         if clause.role not in ("else", "finally"):

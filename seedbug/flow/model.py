@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 Path = tuple[int, ...]
@@ -42,7 +43,8 @@ class Probe(NamedTuple):
     """Something that a measured run does, at the statement that starts at (line, column).
 
     `place` is before, else (a missing one) or nomatch. `action` is link or mark, with its slot
-    as `number`; or save or resume, with the depth of the `try`.
+    as `number`; or save or resume, with the depth of the `try`. A spare is a mark that only a
+    baseline needs, since the links after it show that the decision was reached.
     """
 
     line: int
@@ -87,6 +89,22 @@ class Function(NamedTuple):
         for index, link in enumerate(self.links):
             leaving[link.start].append(index)
         return [leaving[link.end] for link in self.links]
+
+    def marks_passed(self, taken: Iterable[int]) -> set[int]:
+        """The spare marks that a run has passed, if it has taken these slots."""
+        spare = {probe.number for probe in self.probes if probe.action == "spare"}
+        if not spare:
+            return spare
+        slots = [statement.slot for statement in self.statements]
+        before: dict[int, int] = {}
+        for index, link in enumerate(self.links):
+            way = [mark for at, _ in link.choices if (mark := slots[at]) >= 0]
+            before.update(zip([*way[1:], index], way, strict=False))
+        passed = set()
+        for slot in taken:
+            while (slot := before.get(slot, -1)) >= 0 and slot not in passed:
+                passed.add(slot)
+        return passed & spare
 
     def connections(self) -> dict[tuple[int, int], int]:
         """The non-zero entries of the connection matrix."""

@@ -72,6 +72,11 @@ class Entry:
 
     def load(self) -> "Any":
         """The value, or None if it is missing, stale or damaged."""
+        packed = self.packed()
+        return packed and marshal.loads(packed)
+
+    def packed(self) -> "bytes | None":
+        """The same, still as `marshal` wrote it."""
         try:
             data = read_bytes(self._path)
         except OSError:
@@ -79,7 +84,7 @@ class Entry:
         body = data[_STAMP + 8 :]
         if data[: _STAMP + 8] != self._stamp + _imp.source_hash(1, body):
             return None
-        return marshal.loads(body)
+        return body
 
     def store(self, value: "Any") -> None:
         """Replace the entry atomically. A cache that cannot be written is merely slow."""

@@ -76,7 +76,13 @@ class _Scope:
             index, name = label.split(".", 1)
             node = self._statement(int(index))
             self._sites.update((label, site) for site in sites(node) if site.name == name)
-        self._key = short_hash(" ".join([key, *self._sites])) if self._sites else key
+        self._probes = [
+            probe._replace(action="mark") if probe.action == "spare" else probe
+            for probe in function.probes
+            if probe.action != "spare" or watch_all
+        ]
+        first = self._opening_probe()
+        self._key = short_hash(" ".join([key, str(first), *self._sites]))
         self._spec = (
             self._key,
             key,
@@ -87,6 +93,7 @@ class _Scope:
             tuple(link.end for link in function.links),
             len(function.lines),
             tuple(self._sites),
+            first,
         )
 
     def plant(self, module: ast.Module | None, before: dict[int, list[ast.stmt]]) -> None:
@@ -95,7 +102,7 @@ class _Scope:
         body = (module or self._nodes[function.line, function.column]).body
         first = body[1] if is_docstring(body[0]) else body[0]
         before[id(first)] += self._entry(_beside(first))
-        for probe in function.probes:
+        for probe in self._probes:
             node = self._nodes[probe.line, probe.column]
             if probe.place == "before":
                 before[id(node)].append(self._probe(probe, _beside(node)))
@@ -112,6 +119,16 @@ class _Scope:
         numbered = sorted(enumerate(self._sites.values()), key=lambda at: at[1].family == "operand")
         for number, site in numbered:
             _observe(site, number)
+
+    def _opening_probe(self) -> int:
+        """The slot of a probe that every call begins with, or -1. The entry does its work."""
+        if self._framed or not self._probes:
+            return -1
+        body = self._nodes[self.function.line, self.function.column].body
+        first, probe = body[is_docstring(body[0])], self._probes[0]
+        if probe[:3] != (first.lineno, first.col_offset, "before") or probe.action == "save":
+            return -1
+        return self._probes.pop(0).number
 
     def _statement(self, index: int) -> Any:
         statement = self.function.statements[index]

@@ -6,7 +6,6 @@ state after link k, or None while that step has never been taken. A probe is the
 """
 
 import builtins
-from _functools import partial  # type: ignore[import-not-found]
 
 from seedbug.runtime.journal import escape
 from seedbug.runtime.log import Log
@@ -26,26 +25,11 @@ DEPTH_WHEN_CAPPED = 3
 _MOST_POSTPONED = 1000
 
 
-class _Curtain:
-    """A state's first item. Crash reporters print local variables, and the `repr` of states that
-    refer to one another takes exponential time. So the state forgets its steps when it is printed.
-    """
-
-    __slots__ = ("_state",)
-
-    def __init__(self, state: "list[Any]") -> None:
-        self._state = state
-
-    def __repr__(self) -> str:
-        self._state[1:-2] = [None] * (len(self._state) - 3)
-        return "<seedbug>"
-
-
 class Automaton:
     """`spec` is the constant that `seedbug.instrument.probes` leaves in the function's code."""
 
     def __init__(self, spec: "tuple[Any, ...]", log: Log, run: "dict[str, Any]") -> None:
-        _, key, file, name, fingerprint, self._starts, self._ends, slots, labels = spec
+        _, key, file, name, fingerprint, self._starts, self._ends, slots, labels, _ = spec
         self._key = key
         self._declaration = f"F\t{key}\t{escape(file)}\t{escape(name)}\t{fingerprint}\n"
         self._log = log
@@ -58,19 +42,40 @@ class Automaton:
         self._outcomes: Seen = {}
         self._states: dict[tuple[int, ...], list[Any]] = {}
         self._blank: list[Any] = [None] * (slots + 3)
+        self._blank[0] = self
         self._blank[-2] = [self._observer(label, run["baseline"]) for label in labels]
+        self._slow_way = self._miss  # Bound once: each object slows the program's own collections.
+        self._bind: Any = type(self._slow_way)
         self.start = self._state(())
+
+    def __repr__(self) -> str:
+        """The automaton is each state's first item. Crash reporters print local variables, and
+        printing states that refer to one another takes exponential time. So they forget all steps.
+        """
+        for state in list(self._states.values()):
+            state[1:-2] = [None] * (len(state) - 3)
+        return "<seedbug>"
+
+    def open(self, slot: int, table: "dict[str, Any]", key: str) -> "Any":
+        """Take the step that every call begins with, and let later calls start after it."""
+        after = self._miss((), slot, (table.pop, key, None))
+        if self.start[slot + 1] is not None:  # Unless the step was postponed.
+            table[key] = after = self.start if after is True else after
+        return after
 
     def _state(self, window: "tuple[int, ...]") -> "list[Any]":
         state = self._states.get(window)
         if state is None:
             state = self._blank.copy()
-            state[0], state[-1] = _Curtain(state), partial(self._miss, window)
+            state[-1] = self._bind(self._slow_way, window)
             state = self._states.setdefault(window, state)
         return state
 
-    def _miss(self, window: "tuple[int, ...]", slot: int) -> "Any":
-        """Record a step that this state has not taken, and return the state after it."""
+    def _miss(self, window: "tuple[int, ...]", slot: int, forget: "tuple[Any, ...]" = ()) -> "Any":
+        """Record a step that this state has not taken, and return the state after it.
+
+        `forget` is a further action, with its arguments, that makes the step new again.
+        """
         try:
             state = self._states[window]
             if slot >= len(self._starts):
@@ -84,7 +89,10 @@ class Automaton:
                 again = self._record(path)
                 after = self._state(path[1:] if len(path) >= self._depth else path)
             state[slot + 1] = after
-            self._log.rearm(again, state.__setitem__, slot + 1, None)
+            if again or self._log.out_of_order:
+                self._log.rearm(again, state.__setitem__, slot + 1, None)
+                if forget:
+                    self._log.rearm(again, *forget)
             return after
         except (RecursionError, MemoryError):
             # The program is at its limit, so there is no room here for even one call.

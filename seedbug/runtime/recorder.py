@@ -37,6 +37,7 @@ class Recorder:
         }
         self._outer: dict[str, Any] | None = None
         self._frames: dict[tuple[str, int], dict[int, list[Any]]] = {}
+        self._automata: dict[str, Automaton] = {}
         self._settled: set[str] = set()
         self._frame, self._handled = sys._getframe, sys.exception
 
@@ -72,9 +73,15 @@ class Recorder:
 
     def _start(self, spec: "tuple[Any, ...]") -> "Any":
         """A function's starting state. In a run within a run, it may belong to the outer one."""
+        key, first = spec[0], spec[9]
         if self._outer is not None and spec[2] not in self.run["paths"].values():
-            return self._table.setdefault(spec[0], self._outer["state"](spec))
-        return self._table.setdefault(spec[0], Automaton(spec, self.log, self.run).start)
+            return self._table.setdefault(key, self._outer["state"](spec))
+        automaton = self._automata.get(key) or self._automata.setdefault(
+            key, Automaton(spec, self.log, self.run)
+        )
+        if first < 0:
+            return self._table.setdefault(key, automaton.start)
+        return automaton.open(first, self._table, key)
 
     def _enter(self, spec: "tuple[Any, ...]") -> None:
         """Begin a scope that must have no extra variable: its state is kept by frame address.

@@ -31,14 +31,23 @@ class Leader:
         options = config.known_args_namespace
         self._reports = [parse_request(entry) for entry in options.seedbug_report or ["text"]]
         self._session = Session(_project(config), options.seedbug_baseline)
+        self._began = False
         self._lines: list[str] = []
         self._failures: list[str] = []
         held = ExitStack()
         held.enter_context(in_use(self._session.folder))
         config.add_cleanup(held.close)
         self._inside = Inside(self._session)
+        config.add_cleanup(self._abandon_unless_begun)
         config.add_cleanup(self._inside.stop)
         config.pluginmanager.register(Tracker(config, self._inside.measuring))
+
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
+    def pytest_runtestloop(self, session: pytest.Session) -> Generator[None, object, object]:
+        if not session.config.option.collectonly:
+            self._began = True
+            self._session.commit()
+        return (yield)
 
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_sessionfinish(self, session: pytest.Session) -> Generator[None, None, None]:
@@ -47,7 +56,7 @@ class Leader:
             return (yield)
         finally:
             self._inside.stop()
-            if self._inside.is_home and not session.config.option.collectonly:
+            if self._inside.is_home and self._began:
                 with self._apart():
                     self._conclude(session)
 
@@ -58,6 +67,10 @@ class Leader:
             terminalreporter.write_line(line, yellow=line.startswith("warning:"))
         for failure in self._failures:
             terminalreporter.write_line(printable(failure), red=True, bold=True)
+
+    def _abandon_unless_begun(self) -> None:
+        if self._inside.is_home and not self._began:
+            self._session.abandon()
 
     def _conclude(self, session: pytest.Session) -> None:
         status = 0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import sys
 from collections.abc import Iterator
@@ -40,12 +41,27 @@ def _is_worker(run: dict[str, Any]) -> bool:
 
 def _lead(config: pytest.Config) -> None:
     try:
-        with standard_modules():
+        with _apart():
             from seedbug.testing.leader import Leader
 
-            config.pluginmanager.register(Leader(config, standard_modules))
+            config.pluginmanager.register(Leader(config, _apart))
     except (SeedbugError, OSError) as error:
         raise pytest.UsageError(f"seedbug: {error}") from None
+    except KeyboardInterrupt:
+        raise pytest.UsageError("seedbug: interrupted before any test ran.") from None
+
+
+@contextmanager
+def _apart() -> Iterator[None]:
+    """seedbug's own work. It makes no cycles, and collecting would walk all that the tests hold."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        with standard_modules():
+            yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 @contextmanager
