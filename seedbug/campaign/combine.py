@@ -19,7 +19,6 @@ _CONTENTS = (
     planning.FILE,
     ledger.FILE,
     trials.FOLDER,
-    trials.DISMISSED,
     infeasible.FILE,
 )
 

@@ -52,9 +52,18 @@ class Automaton:
         """The automaton is each state's first item. Crash reporters print local variables, and
         printing states that refer to one another takes exponential time. So they forget all steps.
         """
-        for state in list(self._states.values()):
-            state[1:-2] = [None] * (len(state) - 3)
+        self._forget_steps()
         return "<seedbug>"
+
+    def release(self) -> None:
+        """Free the states. A call that is still going makes new ones."""
+        self._forget_steps()
+        self._states.clear()
+
+    def _forget_steps(self) -> None:
+        nothing = [None] * (len(self._blank) - 3)
+        for state in list(self._states.values()):
+            state[1:-2] = nothing
 
     def open(self, slot: int, table: "dict[str, Any]", key: str) -> "Any":
         """Take the step that every call begins with, and let later calls start after it."""
@@ -77,7 +86,7 @@ class Automaton:
         `forget` is a further action, with its arguments, that makes the step new again.
         """
         try:
-            state = self._states[window]
+            state = self._states.get(window) or self._state(window)
             if slot >= len(self._starts):
                 after: Any = True
                 again = self._record((slot,))

@@ -56,6 +56,10 @@ class Recorder:
             delattr(builtins, TABLE)
         self.log.journal.flush()
         self.log.journal.close()
+        # Python and pytest collect garbage several times on their way out.
+        while self._automata:
+            self._automata.popitem()[1].release()
+        self._frames.clear()
 
     def _first_call(self, spec: "tuple[Any, ...]") -> "Any":
         """Called while a function handles whatever its look-up in the table raised."""

@@ -49,7 +49,7 @@ import pytest, seedbug.campaign.session as session
 session.BASELINE_REPEATS = 10**9
 pytest.main(["-q", "tests", "--seedbug-baseline", "--seedbug-depth=3"])
 """
-# For simulated faults: the mean number of tests that detect one. Real ones have about 1.3.
+# For simulated faults: the mean number of tests that detect one. Real ones have about 1.4.
 POPULATIONS = {"harder": 1, "easier": 2.5, "much easier": 5}
 
 
