@@ -9,6 +9,7 @@ docs/benchmarks.md has the results.
 """
 
 import argparse
+import math
 import os
 import shutil
 import statistics
@@ -57,7 +58,7 @@ class Cost(NamedTuple):
 
 
 def cost(arguments, cwd, **variables):
-    """Of a whole process and its children. Memory is that of the largest."""
+    """Of a whole process and its children. Memory is that of the largest. A failure is NaN."""
     environment = {**os.environ, **variables}
     environment.pop("PYTHONDONTWRITEBYTECODE", None)
     started = time.perf_counter()
@@ -68,8 +69,7 @@ def cost(arguments, cwd, **variables):
         child.returncode = os.waitstatus_to_exitcode(status)
         seconds = time.perf_counter() - started
         if child.returncode:
-            output.seek(0)
-            print(f"  {' '.join(command[1:])} failed: {output.read()[-300:].decode()}")
+            return Cost(math.nan, math.nan, math.nan)
     return Cost(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
 
 
@@ -84,6 +84,9 @@ def compare(variants, rounds):
     }
     base = next(iter(medians.values()))
     for name, own in medians.items():
+        if any(math.isnan(run.seconds) for run in costs[name]):
+            print(f"  {name:26}fails")
+            continue
         print(
             f"  {name:26}{own.seconds:7.2f} s {own.seconds / base.seconds:6.2f}x   processor "
             f"{own.processor / base.processor:5.2f}x   {own.megabytes:5.0f} MB",
