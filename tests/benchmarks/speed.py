@@ -141,7 +141,7 @@ def idle(root):
         "plugin off": lambda: cost(["-m", "pytest", "-p", "no:seedbug", "test_nothing.py"], root),
         "plugin on": lambda: cost(["-m", "pytest", "test_nothing.py"], root),
     }
-    compare(variants, 41)
+    compare(variants, 25)
 
 
 def loop(arguments):
@@ -155,7 +155,7 @@ def loop(arguments):
         }.items():
             (root / name).write_text(text)
 
-        def pytest(*options, turns=30_000_000, runner=()):
+        def pytest(*options, turns=20_000_000, runner=()):
             command = [*runner, "-m", "pytest", "test_loop.py", *options]
             return lambda: cost(command, root, TURNS=str(turns))
 
@@ -164,7 +164,7 @@ def loop(arguments):
         variants = {
             "plain pytest": pytest(),
             "seedbug": pytest("--seedbug"),
-            "seedbug, a tenth as long": pytest("--seedbug", turns=3_000_000),
+            "seedbug, a tenth as long": pytest("--seedbug", turns=2_000_000),
             "slipcover --branch": pytest(runner=["-m", "slipcover", "--branch"]),
             "pytest-cov --cov-branch": pytest("--cov=.", "--cov-branch"),
         }
