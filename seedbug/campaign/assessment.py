@@ -20,6 +20,7 @@ from seedbug.estimate.matching import (
     matched_estimate,
 )
 from seedbug.estimate.recapture import Estimate, Tally
+from seedbug.seeding.allocation import counts_by_unit
 from seedbug.seeding.plan import Plan
 from seedbug.seeding.units import Units
 from seedbug.settings import Settings
@@ -142,10 +143,7 @@ class Assessor:
         for marker in self._markers:
             markers[marker.unit].append(marker)
         found = Counter(self._fault_units)
-        past: dict[str, float] = defaultdict(float)
-        for fault in self._plan.history:
-            for unit in fault.units:
-                past[unit] += 1 / len(fault.units)
+        past = counts_by_unit(fault.units for fault in self._plan.history)
         scale = whole.remaining / tally.remaining if 0 < tally.remaining < math.inf else 1.0
         plain_high = tally.estimate().remaining_high
         stretch = whole.remaining_high / max(plain_high, 1) if tally.captured else 1.0
@@ -156,7 +154,7 @@ class Assessor:
                 own.seeded >= _FEWEST_IN_UNIT and own.captured and own.found and not found[None]
             )
             estimate = _scaled(own, scale, stretch) if allowed else None
-            yield UnitResult(name, self._units.sizes[name], past[name], own, estimate)
+            yield UnitResult(name, self._units.sizes[name], past.get(name, 0.0), own, estimate)
 
     def _rates(self) -> Iterator[Rate]:
         for by in ("kind", "origin", "difficulty"):

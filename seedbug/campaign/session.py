@@ -45,10 +45,13 @@ class Session:
         self.folder = self.home.directory / runs.FOLDER / self.run.id
         job = {**self.home.job(), "compile": True, "baseline": baseline}
         markers: dict[str, Any] = {}
+        conditional = plan is not None and plan.has_conditions
+        self.survey = self.home.survey(files, {**job, "compile": not conditional})
         if plan:
-            known = self.home.survey(files, {**job, "compile": not plan.has_conditions}).unpack()
-            markers, job["conditions"] = triggers(follow(plan, known.modules).values())
-        self.survey = self.home.survey(files, job)
+            located = follow(plan, self.survey.unpack().modules)
+            markers, job["conditions"] = triggers(located.values())
+        if conditional:  # Only now is it known what to compile.
+            self.survey = self.home.survey(files, job)
         self.manifest = {
             **job,
             **whereabouts(project.root, dict.fromkeys(filter(self.survey.has_graphs, files))),

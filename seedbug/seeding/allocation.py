@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import random
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
 
 MOST_BY_HISTORY = 0.9
 """The rest always goes by size, so that a unit with no past faults still gets a share."""
@@ -26,6 +27,15 @@ def history_weight(correlation: float | None, faults: int) -> float:
     measured = faults / (faults + _FAULTS_TO_HALVE_TRUST)
     weight = measured * max(correlation, 0.0) + (1 - measured) * _TRUST_AT_FIRST
     return min(weight, MOST_BY_HISTORY)
+
+
+def counts_by_unit(faults: Iterable[Collection[str]]) -> dict[str, float]:
+    """From the units of each fault. A fault that spans several is shared among them."""
+    counts: dict[str, float] = {}
+    for units in faults:
+        for unit, times in Counter(units).items():
+            counts[unit] = counts.get(unit, 0.0) + times / len(units)
+    return counts
 
 
 def blend(sizes: Mapping[str, int], faults: Mapping[str, float], weight: float) -> dict[str, float]:

@@ -12,7 +12,7 @@ from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from seedbug.flow.model import Function, Module, Path
-from seedbug.seeding.baseline import BASELINE_REPEATS, Baseline, Seen
+from seedbug.seeding.baseline import BASELINE_REPEATS, LONGEST_PATH, Baseline, Seen
 from seedbug.seeding.conditions import TRIGGERS, describe, watched_sites
 
 Nodes = Callable[[str], dict[tuple[int, int], Any]]
@@ -140,7 +140,7 @@ def _paths(file: str, function: Function, seen: Seen) -> Iterator[tuple[Candidat
         for index, after in enumerate(following)
     ]
     for start in sorted(seen.paths):
-        if len(start) >= min(3, seen.depth) or not all(
+        if len(start) >= min(LONGEST_PATH, seen.depth) or not all(
             at < len(clear) and clear[at] for at in start
         ):
             continue

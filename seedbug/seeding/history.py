@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -10,6 +10,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 from seedbug.flow.model import Function, Module
+from seedbug.seeding.allocation import counts_by_unit
 from seedbug.seeding.baseline import Baseline
 from seedbug.seeding.units import Units, scope_at
 
@@ -69,18 +70,11 @@ def gather(rows: Iterable[FaultRow], modules: Mapping[str, Module], units: Units
     return list(faults.values())
 
 
-def counts_by_unit(faults: Iterable[Past]) -> dict[str, float]:
-    """A fault that spans several units is shared among them."""
-    counts: dict[str, float] = defaultdict(float)
-    for fault in faults:
-        for unit in sorted(fault.units):
-            counts[unit] += 1 / len(fault.units)
-    return counts
-
-
 def phase_correlation(faults: Sequence[Past], units: Collection[str]) -> float | None:
     """The mean correlation between one phase's faults per unit and the next phase's."""
-    phases = [counts_by_unit(phase) for phase in _phases([f for f in faults if f.units])]
+    phases = [
+        counts_by_unit(f.units for f in phase) for phase in _phases([f for f in faults if f.units])
+    ]
     if not phases:
         return None
     import statistics  # Slow to load, and most test runs have no history.

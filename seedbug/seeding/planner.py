@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from seedbug.errors import SeedbugError
 from seedbug.flow.digest import short_hash
 from seedbug.flow.model import Module
-from seedbug.seeding.allocation import blend, history_weight
+from seedbug.seeding.allocation import blend, counts_by_unit, history_weight
 from seedbug.seeding.baseline import Baseline
 from seedbug.seeding.candidates import (
     Candidate,
@@ -23,7 +23,7 @@ from seedbug.seeding.candidates import (
 from seedbug.seeding.choice import Chooser
 from seedbug.seeding.conditions import local_names, names_in
 from seedbug.seeding.following import anchor_of, strides_of
-from seedbug.seeding.history import Past, Spot, counts_by_unit, phase_correlation
+from seedbug.seeding.history import Past, Spot, phase_correlation
 from seedbug.seeding.plan import Marker, PastFault, Plan
 from seedbug.seeding.units import Units
 from seedbug.seeding.written import read_condition
@@ -56,7 +56,8 @@ class Planner:
         correlation = phase_correlation(self.history, sizes)
         placed = sum(bool(fault.units & sizes.keys()) for fault in self.history)
         weight = history_weight(correlation, placed if settings.allocation != "uniform" else 0)
-        chosen = self._choose(blend(+sizes, counts_by_unit(self.history), weight))
+        past = counts_by_unit(fault.units for fault in self.history)
+        chosen = self._choose(blend(+sizes, past, weight))
         chosen.sort(key=lambda pair: (pair[1].file, pair[1].line, pair[1].family, pair[1].path))
         homes = {id(candidate.function): candidate for _, candidate in chosen}
         anchors = {key: index for index, key in enumerate(homes)}

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from seedbug.campaign.project import Project
+from seedbug.instrument.pool import cores
 from seedbug.trial.lane import Lane, Setup
 from seedbug.trial.planning import Options, Plan
 from seedbug.trial.sandbox import copy_project, remove_tree
@@ -28,7 +29,7 @@ class Bench(NamedTuple):
 @contextmanager
 def bench(project: Project, plan: Plan, options: Options) -> Iterator[Bench]:
     """However the block ends, no process and no file is left."""
-    count = min(options.jobs or _cores(), len(plan.faults))
+    count = min(options.jobs or cores(), len(plan.faults))
     home = Path(tempfile.mkdtemp(prefix="seedbug-")).resolve()
     setup = Setup(
         project.root,
@@ -50,10 +51,6 @@ def bench(project: Project, plan: Plan, options: Options) -> Iterator[Bench]:
         with ThreadPoolExecutor(count) as stopping:
             list(stopping.map(Lane.stop, lanes))
         remove_tree(home)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _folder(root: Path) -> Path:

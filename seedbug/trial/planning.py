@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import NamedTuple
@@ -14,7 +13,7 @@ from seedbug.campaign.project import Project
 from seedbug.campaign.trials import dismissed_ids, source_digest
 from seedbug.errors import SeedbugError
 from seedbug.flow.source import read_source
-from seedbug.seeding.allocation import history_weight
+from seedbug.seeding.allocation import counts_by_unit, history_weight
 from seedbug.seeding.units import Units
 from seedbug.trial.candidates import candidates
 from seedbug.trial.model import Fault, digest
@@ -125,10 +124,7 @@ def _history(project: Project, fixes: Sequence[Sequence[str]]) -> tuple[dict[str
     """Past faults per unit, from the fixes or else from the campaign's plan, and their weight."""
     plan = None if fixes else load_plan(project)
     faults = [fault.units for fault in plan.history] if plan else fixes
-    past: dict[str, float] = {}
-    for units in faults:
-        for unit, count in Counter(units).items():
-            past[unit] = past.get(unit, 0.0) + count / len(units)
+    past = counts_by_unit(faults)
     if project.settings.allocation == "uniform":
         return past, 0.0
     return past, plan.history_weight if plan else history_weight(None, len(fixes))
