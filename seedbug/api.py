@@ -12,15 +12,15 @@ from contextlib import contextmanager
 from datetime import datetime
 from typing import Any
 
-from seedbug.campaign.graphs import Flowgraph, project_graphs
-from seedbug.campaign.ledger import Fault, editing_ledger, new_id
-from seedbug.campaign.merging import stored_result
-from seedbug.campaign.project import open_project
-from seedbug.campaign.result import Result
-from seedbug.campaign.session import Session
 from seedbug.errors import SeedbugError
 from seedbug.estimate.recapture import Estimate, Tally
+from seedbug.project.graphs import Flowgraph, project_graphs
+from seedbug.project.model import open_project
+from seedbug.recording.session import Session
 from seedbug.report import formats
+from seedbug.results.build import stored_result
+from seedbug.results.model import Result
+from seedbug.store.ledger import Fault, editing_ledger, new_id
 
 __all__ = ["Estimate", "Flowgraph", "Result", "SeedbugError", "Tally"]
 
@@ -59,7 +59,7 @@ def run(
     command: Sequence[str], *, root: PathLike | None = None, baseline: bool = False, **settings: Any
 ) -> int:
     """Run and measure a command, as `seedbug run --` does. Returns its exit status."""
-    from seedbug.campaign.program import run_program
+    from seedbug.recording.child_process import run_program
 
     return run_program(Session(open_project(root, **settings), baseline), command)
 
@@ -69,15 +69,15 @@ def measure(
     *, root: PathLike | None = None, baseline: bool = False, **settings: Any
 ) -> Iterator[None]:
     """Measure the modules that the block imports, in this process and its children."""
-    from seedbug.campaign.inside import Inside
+    from seedbug.recording.in_process import InProcessRun
 
     session = Session(open_project(root, **settings), baseline)
     session.commit()
-    inside = Inside(session)
+    local = InProcessRun(session)
     try:
         yield
     finally:
-        inside.stop()
+        local.stop()
 
 
 def add_fault(

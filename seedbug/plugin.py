@@ -16,6 +16,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("--seedbug", action="store_true", help="Measure paths, and capture seeded markers.")
     add("--seedbug-source", action="append", metavar="PATH", help="Measure this path. Repeatable.")
     add("--seedbug-baseline", action="store_true", help="Record this run as the baseline.")
+    add("--seedbug-debug", action="store_true", help="Log what seedbug does to standard error.")
     add("--seedbug-depth", type=int, metavar="L", help="The longest path to record. Default: 8.")
     add(
         "--seedbug-report",
@@ -53,9 +54,9 @@ def pytest_load_initial_conftests(early_config: pytest.Config) -> Generator[None
         name.startswith("seedbug") and value is not None and value is not False
         for name, value in options.items()
     )
-    if asked or "seedbug.instrument.measuring" in sys.modules:
+    if asked or "seedbug.recording.measuring" in sys.modules:
         _spare_from_rewriting(early_config)
-        from seedbug.testing.start import start
+        from seedbug.pytest_plugin.start import start
 
         start(early_config, asked)
     return (yield)

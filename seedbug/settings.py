@@ -1,28 +1,17 @@
-"""Settings: flags, over `SEEDBUG_*` variables, over `[tool.seedbug]` in pyproject.toml."""
+"""The settings, their defaults, and the check of each value. `project.config` reads them in."""
 
 from __future__ import annotations
 
 import math
 import os
 import re
-import tomllib
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from seedbug.errors import SeedbugError
 
 DEEPEST = 32
 UNIT_KINDS = ("file", "package", "class")
-_ROOT_SIGNS = (
-    ".seedbug",
-    "pyproject.toml",
-    "setup.py",
-    "setup.cfg",
-    "pytest.ini",
-    "tox.ini",
-    ".git",
-)
 
 
 class Settings(NamedTuple):
@@ -47,55 +36,8 @@ class Settings(NamedTuple):
     max_density: float | None = None
 
 
-def find_root(start: Path) -> Path | None:
-    """The nearest directory, from `start` upwards, that looks like the top of a project."""
-    for directory in (start, *start.parents):
-        if any(os.path.exists(directory / sign) for sign in _ROOT_SIGNS):
-            return directory
-    return None
-
-
-def load_settings(root: Path, flags: Mapping[str, Any]) -> Settings:
-    """A flag that is None or empty was not given."""
-    values = {}
-    for key, value in _table(root / "pyproject.toml").items():
-        name = key.replace("-", "_")
-        if name not in _CHECKS:
-            raise SeedbugError(f"pyproject.toml, [tool.seedbug]: {_unknown(key)}")
-        values[name] = _checked(name, value, f"pyproject.toml, [tool.seedbug] {key}")
-    for name in _CHECKS:
-        variable = f"SEEDBUG_{name.upper()}"
-        if text := os.environ.get(variable):
-            values[name] = _checked(name, _from_text(name, text), variable)
-    for name, value in flags.items():
-        if name not in _CHECKS:
-            raise SeedbugError(_unknown(name))
-        if value is not None and value not in ((), []):
-            values[name] = _checked(name, value, name.replace("_", "-"))
-    return Settings(**values)
-
-
-def _table(path: Path) -> dict[str, Any]:
-    try:
-        text = path.read_bytes().decode("utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = error.object.count(b"\n", 0, error.start) + 1
-        raise SeedbugError(f"{path}, line {line}: TOML must be saved as UTF-8.") from None
-    except FileNotFoundError:
-        return {}
-    except OSError as error:
-        raise SeedbugError(f"{path}: {error.strerror}.") from None
-    try:
-        tools = tomllib.loads(text).get("tool", {})
-    except tomllib.TOMLDecodeError as error:
-        raise SeedbugError(f"{path} is not valid TOML: {error}.") from None
-    table = tools.get("seedbug", {}) if isinstance(tools, dict) else {}
-    if not isinstance(table, dict):
-        raise SeedbugError("pyproject.toml: tool.seedbug must be a table.")
-    return table
-
-
-def _unknown(key: str) -> str:
+def unknown_setting(key: str) -> str:
+    """What to tell a user who wrote `key`."""
     import difflib
 
     names = [name.replace("_", "-") for name in _CHECKS]
@@ -104,14 +46,16 @@ def _unknown(key: str) -> str:
     return f'"{key}" is not a setting. {hint}'
 
 
-def _checked(name: str, value: Any, place: str) -> Any:
+def checked(name: str, value: Any, place: str) -> Any:
+    """The value in the form that `Settings` holds. An error names `place`."""
     try:
         return _CHECKS[name](value)
     except ValueError as error:
         raise SeedbugError(f"{place} must be {error}, not {value!r}.") from None
 
 
-def _from_text(name: str, text: str) -> Any:
+def from_text(name: str, text: str) -> Any:
+    """A value as an environment variable spells it."""
     if name in ("source", "include", "omit"):
         return [item.strip() for item in text.split(",") if item.strip()]
     if not isinstance(Settings._field_defaults[name], str | tuple):

@@ -106,8 +106,12 @@ class Project:
         ).stdout
 
 
-def _analyse_here(job, sources, advance):
-    return {file: compiler.prepare(job, file, source, True) for file, source in sources.items()}
+def _analyse_here(job, sources, compile, advance):
+    asked = {"compile": compile, "use_libcst": True}
+    return {
+        file: compiler.prepare(job, {"file": file, "source": source, **asked})
+        for file, source in sources.items()
+    }
 
 
 @pytest.fixture

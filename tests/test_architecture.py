@@ -1,44 +1,85 @@
 import ast
 import sys
+from collections import defaultdict
 from pathlib import Path
 
+import networkx
 import pytest
 
 import seedbug
 
 PACKAGE = Path(seedbug.__file__).parent
-BELOW_CAMPAIGN = {"runtime", "flow", "estimate", "tables", "seeding", "instrument"}
-MAY_IMPORT = {
-    "runtime": set(),
+TREES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(
+        ".__init__"
+    ): ast.parse(path.read_bytes())
+    for path in PACKAGE.rglob("*.py")
+}
+# Each part may import those before it. docs/architecture.md has the same order.
+LAYERS = """runtime children flow estimate redundancy git tables seeding instrument project store
+    recording results campaign trial report pytest_plugin""".split()  # noqa: SIM905
+# These do with fewer.
+ONLY = {
     "flow": set(),
     "estimate": set(),
     "redundancy": set(),
+    "git": {"runtime", "flow"},
     "tables": {"estimate"},
-    "seeding": {"flow", "tables"},
-    "instrument": {"flow", "seeding", "runtime"},
-    "campaign": BELOW_CAMPAIGN,
-    "trial": {*BELOW_CAMPAIGN, "campaign"},
-    "report": {*BELOW_CAMPAIGN, "campaign"},
+    "report": set(LAYERS) - {"campaign", "trial", "pytest_plugin"},
 }
-SHARED = {"errors", "git", "globs", "progress", "settings", "text", "__version__"}
+SHARED = {"errors", "globs", "progress", "settings", "text", "__version__"}
+START_UP_FILE = "seedbug.children.boot.sitecustomize"
 
 
-def imports(part):
-    for path in (PACKAGE / part).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_bytes())):
-            if isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                yield from (f"{node.module}.{alias.name}" for alias in node.names)
+def imports(module):
+    """Every name that a module imports, apart from those for type checking alone."""
+    waiting = [TREES[module]]
+    while waiting:
+        node = waiting.pop()
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            home = module.rsplit(".", node.level)[0] if node.level else ""
+            yield from (".".join(filter(None, [home, node.module, a.name])) for a in node.names)
+        elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+            waiting += ast.iter_child_nodes(node)
 
 
-@pytest.mark.parametrize("part", MAY_IMPORT)
+def imports_of_part(part):
+    modules = [m for m in TREES if f"{m}.".startswith(f"seedbug.{part}.") and m != START_UP_FILE]
+    assert modules
+    return {name for module in modules for name in imports(module)}
+
+
+@pytest.mark.parametrize("part", LAYERS)
 def test_imports_go_one_way(part):
-    assert (PACKAGE / part).is_dir()
-    used = {name.split(".")[1] for name in imports(part) if name.startswith("seedbug.")}
-    assert used - SHARED - {part} <= MAY_IMPORT[part]
+    used = {name.split(".")[1] for name in imports_of_part(part) if name.startswith("seedbug.")}
+    assert used - SHARED - {part} <= ONLY.get(part, set(LAYERS[: LAYERS.index(part)]))
 
 
-def test_the_runtime_needs_only_the_standard_library():
-    outside = {name for name in imports("runtime") if not name.startswith("seedbug.runtime.")}
+def test_no_modules_import_each_other():
+    graph = networkx.DiGraph()
+    for module in TREES.keys() - {"seedbug"}:  # The package loads its public names on demand.
+        for name in imports(module):
+            graph.add_edge(module, name if name in TREES else name.rpartition(".")[0])
+    assert list(networkx.simple_cycles(graph)) == []
+
+
+@pytest.mark.parametrize("part", ["runtime", "children"])
+def test_what_runs_in_the_users_program_needs_only_the_standard_library(part):
+    outside = {name for name in imports_of_part(part) if not name.startswith("seedbug.")}
     assert {name.split(".")[0] for name in outside} <= sys.stdlib_module_names
+
+
+def test_no_two_classes_share_a_name():
+    homes = defaultdict(list)
+    for module, tree in TREES.items():
+        for node in tree.body:
+            if isinstance(node, ast.ClassDef):
+                homes[node.name.lstrip("_")].append(module)
+    assert {name: modules for name, modules in homes.items() if len(modules) > 1} == {}
+
+
+def test_only_the_git_part_runs_git():
+    callers = {module for module in TREES if "seedbug.git.command.git" in imports(module)}
+    assert {module.split(".")[1] for module in callers} == {"git"}

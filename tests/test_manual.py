@@ -90,7 +90,7 @@ def test_every_command_setting_and_warning_is_explained():
         assert f"`seedbug {command}" in PAGES["commands.md"]
     for setting in Settings._fields:
         assert f"`{setting.replace('_', '-')}`" in PAGES["commands.md"]
-    source = "".join(path.read_text("utf-8") for path in ROOT.glob("seedbug/campaign/*.py"))
+    source = "".join(path.read_text("utf-8") for path in ROOT.glob("seedbug/results/**/*.py"))
     ids = re.findall(r'Notice\(\s*"([a-z-]+)"', source)
     assert len(ids) > 10
     assert [name for name in ids if f"`{name}`" not in PAGES["warnings.md"] + PAGES["fit.md"]] == []

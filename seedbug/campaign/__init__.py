@@ -1,1 +1,1 @@
-"""The data directory, the fault ledger, and merging them into one frozen result."""
+"""What a test lead does: seed a plan, write a seeded copy, and combine data directories."""

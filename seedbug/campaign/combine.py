@@ -6,17 +6,17 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from seedbug.campaign import infeasible, ledger, planning, runs, trials
-from seedbug.campaign.discovery import COPY_SIGN
-from seedbug.campaign.documents import locked, read_document, replace_file, write_document
-from seedbug.campaign.project import Project
 from seedbug.errors import SeedbugError
+from seedbug.project.discovery import COPY_SIGN
+from seedbug.project.model import Project
 from seedbug.runtime.journal import INCOMPLETE, SUFFIX
 from seedbug.seeding.plan import Plan
+from seedbug.store import infeasible, ledger, plans, runs, trials
+from seedbug.store.documents import locked, read_document, replace_file, write_document
 
 _CONTENTS = (
     runs.FOLDER,
-    planning.FILE,
+    plans.FILE,
     ledger.FILE,
     trials.FOLDER,
     infeasible.FILE,
@@ -36,23 +36,23 @@ def combine(project: Project, directories: Sequence[Path]) -> Combined:
     others = [project._replace(directory=_data_directory(path)) for path in directories]
     plan = _common_plan([project, *others])
     incoming = [pair for other in others for pair in runs.stored_runs(other.directory).items()]
-    homes = {old.id: directory for directory, old in planning.archives(project).items()}
+    homes = {old.id: directory for directory, old in plans.archives(project).items()}
     late = [
         (folder, run) for folder, run in incoming if run.kind == "campaign" and run.plan in homes
     ]
     incoming = _of_this_campaign([pair for pair in incoming if pair not in late], plan)
     ledgers = [ledger.open_ledger(other) for other in others]
     ledger.open_ledger(project)
-    reveals = [planning.revealed_at(other.directory, plan) for other in others] if plan else []
+    reveals = [plans.revealed_at(other.directory, plan) for other in others] if plan else []
     with locked(project.create_directory()):
-        if plan and planning.load_plan(project) is None:
-            write_document(project.directory / planning.FILE, plan)
+        if plan and plans.load_plan(project) is None:
+            write_document(project.directory / plans.FILE, plan)
         changed = {run.id for folder, run in incoming if _take_run(project, folder, run)}
         for folder, run in late:
             _take_run(project._replace(directory=homes[str(run.plan)]), folder, run)
         for when in reveals:
             if plan and when is not None:
-                planning.reveal(project, plan, when)
+                plans.reveal(project, plan, when)
     if any(other.entries for other in ledgers):
         with ledger.editing_ledger(project) as own:
             for other_ledger in ledgers:
@@ -75,7 +75,7 @@ def _data_directory(path: Path) -> Path:
 
 
 def _common_plan(projects: Sequence[Project]) -> Plan | None:
-    found = [(p.directory, plan) for p in projects if (plan := planning.load_plan(p))]
+    found = [(p.directory, plan) for p in projects if (plan := plans.load_plan(p))]
     for directory, plan in found[1:]:
         if plan.id != found[0][1].id:
             raise SeedbugError(
@@ -97,7 +97,7 @@ def _of_this_campaign(
     if plan is None:
         return incoming
     for folder, run in incoming:
-        if run.kind == "single" and not (folder.parents[1] / planning.FILE).exists():
+        if run.kind == "single" and not (folder.parents[1] / plans.FILE).exists():
             raise SeedbugError(
                 f"{folder} was run without the campaign's plan, so it had no markers to capture. "
                 "Copy plan.json into each shard's data directory before it runs."

@@ -9,24 +9,24 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from seedbug.campaign import planning, runs
-from seedbug.campaign.documents import locked, write_document
-from seedbug.campaign.evidence import learn_baseline
-from seedbug.campaign.journals import read_run
-from seedbug.campaign.ledger import open_ledger
-from seedbug.campaign.project import Code, Project
 from seedbug.errors import SeedbugError
 from seedbug.flow.source import parse, read_source
+from seedbug.project.model import Code, Project
+from seedbug.results.evidence import learn_baseline
 from seedbug.seeding.baseline import Baseline
 from seedbug.seeding.conditions import statement_nodes
-from seedbug.seeding.fixes import mine_faults
+from seedbug.seeding.git_history import mine_faults
 from seedbug.seeding.history import Spot, gather
 from seedbug.seeding.plan import Plan
 from seedbug.seeding.planner import Planner
 from seedbug.seeding.units import Units
 from seedbug.seeding.within import read_within
+from seedbug.store import plans, runs
+from seedbug.store.documents import locked, write_document
+from seedbug.store.journals import read_run
+from seedbug.store.ledger import open_ledger
 from seedbug.tables.faults import FaultRow
-from seedbug.text import plural
+from seedbug.text import plural, some
 
 
 class Seeded(NamedTuple):
@@ -47,7 +47,7 @@ def seed_project(
 ) -> Seeded:
     """Write a plan. `conditions` are the user's own, each as (file, line, expression)."""
     present = _refuse_to_discard(project, new_campaign)
-    earlier = planning.archives(project)
+    earlier = plans.archives(project)
     if present and new_campaign:
         earlier[project.directory] = present
     stored = runs.stored_runs(project.directory)
@@ -85,21 +85,19 @@ def seed_project(
         warnings.append("most of these markers were revealed in an earlier campaign.")
     with locked(project.create_directory()):
         old = _refuse_to_discard(project, new_campaign)
-        archived = planning.archive(project, old) if old and new_campaign else None
-        write_document(project.directory / planning.FILE, plan)
+        archived = plans.archive(project, old) if old and new_campaign else None
+        write_document(project.directory / plans.FILE, plan)
         if revealed:
-            planning.reveal(project, plan, revealed)
+            plans.reveal(project, plan, revealed)
     return Seeded(plan, tuple(warnings), archived)
 
 
 def _refuse_to_discard(project: Project, new_campaign: bool) -> Plan | None:
-    plan, faults = planning.load_plan(project), open_ledger(project).faults
+    plan, faults = plans.load_plan(project), open_ledger(project).faults
     if plan and not new_campaign:
-        begun = [
-            plural(len(made), "run") for made in [planning.campaign_runs(project, plan)] if made
-        ]
+        begun = [plural(len(made), "run") for made in [plans.campaign_runs(project, plan)] if made]
         begun += [plural(len(faults), "fault")] if faults else []
-        begun += ["a seeded copy"] if planning.was_copied(project, plan) else []
+        begun += ["a seeded copy"] if plans.was_copied(project, plan) else []
         if begun:
             raise SeedbugError(
                 f"{project.directory} holds a campaign with {' and '.join(begun)}, and nothing "
@@ -115,7 +113,7 @@ def _revealed_before(plan: Plan, earlier: Mapping[Path, Plan]) -> float | None:
         return {(of.anchors[m.anchor].name, m.text, m.path, m.condition) for m in of.markers}
 
     for directory, old in earlier.items():
-        when = planning.revealed_at(directory, old)
+        when = plans.revealed_at(directory, old)
         if when and 2 * len(places(plan) & places(old)) > len(places(plan)):
             return when
     return None
@@ -188,5 +186,4 @@ def _baseline_warnings(baseline: Baseline, plan: Plan, modules: Mapping[str, Any
 
 
 def _listed(ids: Sequence[str]) -> str:
-    shown = ", ".join(ids[:5]) + (", ..." if len(ids) > 5 else "")
-    return f"{plural(len(ids), 'fault')} ({shown})"
+    return f"{plural(len(ids), 'fault')} ({some(ids)})"

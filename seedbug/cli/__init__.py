@@ -11,6 +11,7 @@ import click
 
 from seedbug import __version__
 from seedbug.errors import SeedbugError
+from seedbug.runtime import debug as debug_log
 from seedbug.text import printable
 
 COMMANDS = (
@@ -27,6 +28,16 @@ COMMANDS = (
     "fit",
     "growth",
     "rounds",
+    "debug",
+)
+
+
+_DEBUG = click.Option(
+    ["--debug"],
+    is_flag=True,
+    expose_value=False,
+    callback=lambda _context, _option, asked: debug_log.start(asked),
+    help="Log what seedbug does to standard error.",
 )
 
 
@@ -40,10 +51,14 @@ class _Commands(click.Group):
         if cmd_name not in COMMANDS:
             return None
         command: click.Command = importlib.import_module(f"seedbug.cli.{cmd_name}").command
+        if _DEBUG not in command.params:
+            command.params.append(_DEBUG)
         return command
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_Commands, params=[_DEBUG], context_settings={"help_option_names": ["-h", "--help"]}
+)
 @click.version_option(__version__, prog_name="seedbug")
 def seedbug() -> None:
     """Say how many faults are probably left, and where to test next."""

@@ -16,7 +16,7 @@ from seedbug.text import plural
 def command(directories: tuple[Path, ...]) -> None:
     """Merge the data of shards and seeded copies into this project's."""
     from seedbug.campaign.combine import combine
-    from seedbug.campaign.project import open_project
+    from seedbug.project.model import open_project
 
     combined = combine(open_project(), directories)
     click.echo(f"Combined {plural(combined.runs, 'run')}, {combined.changed} with new data.")

@@ -8,6 +8,7 @@ import click
 
 from seedbug.cli.options import emit, format_option, output_option
 from seedbug.estimate.recapture import Interval, Tally, markers_needed
+from seedbug.text import wrapped
 
 
 @click.command("estimate")
@@ -37,18 +38,24 @@ def command(
     output: Path | None,
 ) -> None:
     """Estimate the remaining faults from three numbers."""
-    from seedbug.report import data, text, verdict
+    from seedbug.report import estimate_words, json_values
 
     tally = Tally(seeded, captured, found)
     estimate = tally.estimate(interval)
     if form == "json":
         needed = markers_needed(found, captured / max(seeded, 1), precision / 100)
-        numbers = {**data.estimate_data(estimate), "chapman": tally.chapman}
-        emit(data.dumps({**vars(tally), "estimate": numbers, "markers_needed": needed}), output)
+        numbers = {**json_values.estimate_data(estimate), "chapman": tally.chapman}
+        emit(
+            json_values.dumps({**vars(tally), "estimate": numbers, "markers_needed": needed}),
+            output,
+        )
         return
-    sentences = [verdict.counts(tally), verdict.headline(tally, estimate)]
+    sentences = [estimate_words.counts(tally), estimate_words.headline(tally, estimate)]
     if captured:
-        population = verdict.faults(estimate.population)
-        sentences += [f"Population N = Mn/m = {population}, markers included.", verdict.ASSUMPTION]
-    lines = text.wrapped([*sentences, verdict.precision(tally, precision / 100)])
+        population = estimate_words.faults(estimate.population)
+        sentences += [
+            f"Population N = Mn/m = {population}, markers included.",
+            estimate_words.ASSUMPTION,
+        ]
+    lines = wrapped([*sentences, estimate_words.precision(tally, precision / 100)])
     emit("\n".join(lines) + "\n", output)

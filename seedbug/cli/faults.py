@@ -38,8 +38,8 @@ def command() -> None:
 def add(name: str | None, option_id: str | None, date: str | None, **fields: Any) -> None:
     """Record one fault."""
     from seedbug.api import add_fault
-    from seedbug.campaign.ledger import open_ledger
-    from seedbug.campaign.project import open_project
+    from seedbug.project.model import open_project
+    from seedbug.store.ledger import open_ledger
     from seedbug.tables.dates import parse_date
 
     if not (name or option_id or any(fields.values())):
@@ -63,8 +63,8 @@ def import_(
     file: Path, columns: tuple[str, ...], day_first: bool | None, sheet: str | None
 ) -> None:
     """Record the faults in a table or a tracker's export. Known ids are not counted twice."""
-    from seedbug.campaign.ledger import editing_ledger, faults_from
-    from seedbug.campaign.project import open_project
+    from seedbug.project.model import open_project
+    from seedbug.store.ledger import editing_ledger, faults_from
 
     project = open_project()
     faults = faults_from(read_fault_file(file, columns, day_first, sheet), project)
@@ -84,14 +84,14 @@ def import_(
 @output_option
 def list_(form: str, output: Path | None) -> None:
     """Show the ledger, and the failing tests that it does not account for."""
-    from seedbug.campaign.evidence import Evidence
-    from seedbug.campaign.journals import read_run
-    from seedbug.campaign.ledger import open_ledger
-    from seedbug.campaign.planning import load_plan
-    from seedbug.campaign.project import open_project
-    from seedbug.campaign.runs import current_runs
-    from seedbug.report import data
+    from seedbug.project.model import open_project
+    from seedbug.report import json_values
     from seedbug.report.columns import table
+    from seedbug.results.evidence import Evidence
+    from seedbug.store.journals import read_run
+    from seedbug.store.ledger import open_ledger
+    from seedbug.store.plans import load_plan
+    from seedbug.store.runs import current_runs
 
     project = open_project()
     faults, plan = open_ledger(project).faults, load_plan(project)
@@ -100,7 +100,10 @@ def list_(form: str, output: Path | None) -> None:
         evidence.add(read_run(folder, run))
     tests = evidence.candidates(faults)
     if form == "json":
-        emit(data.dumps({"faults": [vars(fault) for fault in faults], "candidates": tests}), output)
+        emit(
+            json_values.dumps({"faults": [vars(fault) for fault in faults], "candidates": tests}),
+            output,
+        )
         return
     rows = [
         [
@@ -123,8 +126,8 @@ def list_(form: str, output: Path | None) -> None:
 @click.argument("ids", metavar="ID...", nargs=-1, required=True)
 def remove(ids: tuple[str, ...]) -> None:
     """Stop counting these faults."""
-    from seedbug.campaign.ledger import editing_ledger
-    from seedbug.campaign.project import open_project
+    from seedbug.project.model import open_project
+    from seedbug.store.ledger import editing_ledger
 
     with editing_ledger(open_project()) as ledger:
         for fault_id in dict.fromkeys(ids):

@@ -56,10 +56,10 @@ def _per_unit(wanted: str, allows: Callable[[float], bool]) -> Callable[..., dic
 )
 def command(form: str, output: Path | None, **options: Any) -> None:
     """Bound the remaining faults by the faults found per tested path."""
-    from seedbug.campaign.fitting import fit_campaign
-    from seedbug.campaign.project import open_project
     from seedbug.cli.report import recorded_result
+    from seedbug.project.model import open_project
     from seedbug.report.fit import render_json, render_text
+    from seedbug.results.path_fit import fit_campaign
 
     fit = fit_campaign(recorded_result(open_project()), **options)
     emit(render_json(fit) if form == "json" else render_text(fit), output)

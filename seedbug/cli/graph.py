@@ -28,8 +28,8 @@ def command(
     output: Path | None,
 ) -> None:
     """Print flowgraphs and their path vectors."""
-    from seedbug.campaign.graphs import project_graphs
-    from seedbug.campaign.project import open_project
+    from seedbug.project.graphs import project_graphs
+    from seedbug.project.model import open_project
     from seedbug.report import graphs as formats
 
     project = open_project(depth=depth, r=r)

@@ -16,7 +16,7 @@ from seedbug.errors import SeedbugError
 from seedbug.text import plural
 
 if TYPE_CHECKING:
-    from seedbug.report.growth import GrowthReport
+    from seedbug.report.growth.model import GrowthReport
     from seedbug.tables.failures import Observations, Reading
 
 
@@ -124,7 +124,7 @@ def command(
     _protect(file, output, plot)
     _use_one_thread()
     from seedbug.estimate.growth import analyse
-    from seedbug.report.growth import build_report
+    from seedbug.report.growth.model import build_report
     from seedbug.tables.failures import Reading, read_failures
 
     reading = Reading(columns, day_first, start, end, by_module)
@@ -148,15 +148,15 @@ def command(
 
 def _deliver(report: GrowthReport, form: str, output: Path | None, plot: Path | None) -> None:
     if plot:
-        from seedbug.report.growth_plot import save_plot
+        from seedbug.report.growth.plot import save_plot
 
         save_plot(report, plot)
     if form == "json":
-        from seedbug.report.growth_json import render_json
+        from seedbug.report.growth.json_report import render_json
 
         page = render_json(report)
     else:
-        from seedbug.report.growth_text import render_text
+        from seedbug.report.growth.text import render_text
 
         page = render_text(report)
     if output:
@@ -180,7 +180,7 @@ def _use_one_thread() -> None:
 
 
 def _from_ledger(reading: Reading) -> Observations:
-    from seedbug.campaign.ledger import open_ledger
+    from seedbug.store.ledger import open_ledger
     from seedbug.tables.failures import DatedFault, from_dated
 
     faults = open_ledger().faults

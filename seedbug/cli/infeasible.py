@@ -19,11 +19,11 @@ def command() -> None:
 @click.option("--reason", help="Why no test can take it.")
 def add(ids: tuple[str, ...], reason: str | None) -> None:
     """Mark missing paths, by the ids that `seedbug report --missing` shows."""
-    from seedbug.campaign.infeasible import add_marks, new_mark
-    from seedbug.campaign.missing import Ranking
-    from seedbug.campaign.project import open_project
     from seedbug.cli.report import recorded_result
-    from seedbug.report.words import Wording, title
+    from seedbug.project.model import open_project
+    from seedbug.report.path_words import Wording, title
+    from seedbug.results.paths.missing import Ranking
+    from seedbug.store.infeasible import add_marks, new_mark
 
     project = open_project()
     result = recorded_result(project)
@@ -51,14 +51,14 @@ def add(ids: tuple[str, ...], reason: str | None) -> None:
 @format_option("text", "json")
 def list_(form: str) -> None:
     """List the marked paths, and whether each mark still holds."""
-    from seedbug.campaign.merging import stored_result
-    from seedbug.campaign.project import open_project
-    from seedbug.report import data, text
+    from seedbug.project.model import open_project
+    from seedbug.report import json_report, json_values, text
+    from seedbug.results.build import stored_result
 
     project = open_project()
     marks = stored_result(project).infeasible if project.directory.is_dir() else ()
     if form == "json":
-        click.echo(data.dumps({"infeasible": data.infeasible_data(marks)}), nl=False)
+        click.echo(json_values.dumps({"infeasible": json_report.infeasible_data(marks)}), nl=False)
     else:
         click.echo("\n".join(text.infeasible_lines(marks)))
 
@@ -67,8 +67,8 @@ def list_(form: str) -> None:
 @click.argument("ids", nargs=-1, required=True, metavar="ID...")
 def remove(ids: tuple[str, ...]) -> None:
     """Count marked paths again."""
-    from seedbug.campaign.infeasible import remove_marks
-    from seedbug.campaign.project import open_project
+    from seedbug.project.model import open_project
+    from seedbug.store.infeasible import remove_marks
 
     remove_marks(open_project(), ids)
     click.echo(f"Removed {plural(len(set(ids)), 'mark')}.")

@@ -24,8 +24,8 @@ def command(out: Path, console: bool) -> None:
 
     It runs without seedbug. SEEDBUG_OFF=1 switches its markers off.
     """
-    from seedbug.campaign.copying import write_copy
-    from seedbug.campaign.project import open_project
+    from seedbug.campaign.copy.write import write_copy
+    from seedbug.project.model import open_project
 
     copied = write_copy(open_project(), out, console)
     name = printable(str(out))

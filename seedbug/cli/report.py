@@ -12,8 +12,8 @@ from seedbug.errors import SeedbugError
 from seedbug.text import printable
 
 if TYPE_CHECKING:
-    from seedbug.campaign.project import Project
-    from seedbug.campaign.result import Result
+    from seedbug.project.model import Project
+    from seedbug.results.model import Result
 
 _PERCENT = click.FloatRange(0, 100)
 
@@ -55,9 +55,9 @@ def command(
     With PATH, coverage is of those files or directories only, and all their missing paths are
     listed.
     """
-    from seedbug.campaign.narrowing import only_changes, only_files
-    from seedbug.campaign.project import open_project
+    from seedbug.project.model import open_project
     from seedbug.report import formats, gates, text
+    from seedbug.results.paths.filter import only_changes, only_files
 
     project = open_project(**flags)
     result = recorded_result(project, reveal)
@@ -80,8 +80,8 @@ def command(
 
 def recorded_result(project: Project, reveal: bool = False) -> Result:
     """The project's result, for the commands that are of no use before a run."""
-    from seedbug.campaign.discovery import COPY_SIGN
-    from seedbug.campaign.merging import stored_result
+    from seedbug.project.discovery import COPY_SIGN
+    from seedbug.results.build import stored_result
 
     if (project.root / COPY_SIGN).exists():
         raise SeedbugError(

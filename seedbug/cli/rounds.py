@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import click
 
 from seedbug.errors import SeedbugError
+from seedbug.report.columns import table
 from seedbug.text import percent, plural, printable
 
 if TYPE_CHECKING:
@@ -221,12 +222,11 @@ def _assumption(distribution: dict[str, Any]) -> str:
 
 def _table(rows: list[dict[str, Any]], confidence: str) -> list[str]:
     shares = [f"P(left >= {_exact(entry['share'])})" for entry in rows[0]["at_least"]]
-    cells = [["Rounds", "Mean left", f"{confidence} bound", *shares]]
+    cells = []
     for row in rows:
         values = [row["mean"], row["upper"], *(entry["chance"] for entry in row["at_least"])]
         cells.append([f"{row['rounds']:,}", *map(_percent, values)])
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return ["  ".join(map(str.rjust, line, widths)) for line in cells]
+    return table(["Rounds", "Mean left", f"{confidence} bound", *shares], cells, left=())
 
 
 def _exact(share: float) -> str:

@@ -15,10 +15,10 @@ from seedbug.cli.options import depth_option
 from seedbug.errors import SeedbugError
 
 if TYPE_CHECKING:
-    from seedbug.campaign.session import Session
+    from seedbug.recording.session import Session
 
 
-class _Run(click.Command):
+class _RunCommand(click.Command):
     """Finds where the program begins, so that none of its arguments is taken for seedbug's."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
@@ -37,7 +37,7 @@ class _Run(click.Command):
         return ["[OPTIONS]", "(SCRIPT | -m MODULE | -- COMMAND)", "[ARG]..."]
 
 
-@click.command("run", cls=_Run)
+@click.command("run", cls=_RunCommand)
 @click.option(
     "--source", multiple=True, metavar="PATH", help="Measure this. [default: the project]"
 )
@@ -52,10 +52,10 @@ def command(
 
     The program's output and exit status are its own. The report goes to standard error.
     """
-    from seedbug.campaign.program import run_program
-    from seedbug.campaign.project import open_project
-    from seedbug.campaign.runs import in_use
-    from seedbug.campaign.session import Session
+    from seedbug.project.model import open_project
+    from seedbug.recording.child_process import run_program
+    from seedbug.recording.session import Session
+    from seedbug.store.runs import in_use
 
     program, script = _program(ctx.meta["program"])
     project = open_project(source=source, depth=depth)
@@ -74,8 +74,8 @@ def command(
 
 
 def _report(session: Session) -> str:
-    from seedbug.campaign.merging import session_result
     from seedbug.report import text
+    from seedbug.results.build import session_result
 
     try:
         return "\n" + text.render(session_result(session), brief=True)

@@ -62,9 +62,9 @@ def command(
     **flags: Any,
 ) -> None:
     """Plant markers, and start a campaign. Your files are not changed."""
-    from seedbug.campaign.project import open_project
     from seedbug.campaign.seed import seed_project
-    from seedbug.report.text import wrapped
+    from seedbug.project.model import open_project
+    from seedbug.text import wrapped
 
     project = open_project(**flags)
     rows = read_fault_file(history, columns, day_first, sheet) if history else []

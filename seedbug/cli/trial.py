@@ -15,14 +15,14 @@ from seedbug.cli.options import format_option
 from seedbug.text import plural
 
 if TYPE_CHECKING:
-    from seedbug.campaign.project import Project
-    from seedbug.campaign.trials import TrialSummary
     from seedbug.estimate.recapture import Estimate
+    from seedbug.project.model import Project
+    from seedbug.results.trial_summary import TrialSummary
 
 _FOR_PYTEST = "seedbug.pytest"
 
 
-class _Command(click.Command):
+class _TrialCommand(click.Command):
     """Keeps what follows `--` apart from the paths."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
@@ -44,7 +44,7 @@ def _precision(_: object, __: object, value: float | None) -> float | None:
     return value and value / 100
 
 
-@click.command("trial", cls=_Command)
+@click.command("trial", cls=_TrialCommand)
 @click.argument("source", metavar="[PATH]... [-- PYTEST_ARG...]", nargs=-1)
 @click.option("--faults", type=click.IntRange(1, 10**6), help="How many to run. [default: 200]")
 @click.option(
@@ -76,27 +76,27 @@ def command(
     **given: Any,
 ) -> None:
     """Plant live faults, and count those that the tests catch. Your files are not changed."""
-    from seedbug.campaign.ledger import open_ledger
-    from seedbug.campaign.project import open_project
-    from seedbug.campaign.trials import summarise
+    from seedbug.project.model import open_project
+    from seedbug.results.trial_summary import summarise
+    from seedbug.store.ledger import open_ledger
 
     if given["precision"] and given["shard"] != (1, 1):
         raise click.UsageError("--precision cannot be used with --shard. Give --faults instead.")
     project = open_project(source=source, random_seed=random_seed)
     if dismiss or undismiss:
         return _dismiss(project, dismiss, undismiss)
-    from seedbug.trial.conduct import conduct
-    from seedbug.trial.planning import Options
+    from seedbug.trial.driver import conduct
+    from seedbug.trial.planning import TrialOptions
 
     found = len(open_ledger(project).faults)
-    options = Options(arguments=context.meta[_FOR_PYTEST], fork=not no_fork, **given)
+    options = TrialOptions(arguments=context.meta[_FOR_PYTEST], fork=not no_fork, **given)
     with _interruptible():
         record = conduct(project, options, lambda text: click.echo(text, err=True))
     _show(summarise(project, [record], found), _by_markers(project) if found else None, form)
 
 
 def _dismiss(project: Project, ids: tuple[str, ...], withdrawn: tuple[str, ...]) -> None:
-    from seedbug.campaign.trials import dismiss
+    from seedbug.store.trials import dismiss
 
     if ids:
         dismiss(project, ids)
@@ -121,8 +121,8 @@ def _interruptible() -> Iterator[None]:
 
 
 def _by_markers(project: Project) -> Estimate | None:
-    from seedbug.campaign.merging import stored_result
-    from seedbug.campaign.planning import load_plan
+    from seedbug.results.build import stored_result
+    from seedbug.store.plans import load_plan
 
     return stored_result(project).assessment.estimate if load_plan(project) else None
 

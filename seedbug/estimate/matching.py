@@ -22,7 +22,7 @@ _LAG = 2 / 3
 _CORRECTABLE = 0.5  # Past this excess the full correction would be more than twofold.
 
 
-class Outcome(NamedTuple):
+class MarkerOutcome(NamedTuple):
     """A marker's fate. `captures` counts tests. Markers of one `clump` tend to fire together."""
 
     captures: int
@@ -44,7 +44,7 @@ class Matched(NamedTuple):
 
 
 def matched_estimate(
-    markers: Sequence[Outcome], found: int, detections: Sequence[int] = (), own: bool = True
+    markers: Sequence[MarkerOutcome], found: int, detections: Sequence[int] = (), own: bool = True
 ) -> Matched:
     """The remainder. `detections` are the numbers of tests that detected each of some faults.
 
@@ -84,7 +84,7 @@ def matched_estimate(
     )
 
 
-def _best_rate_of_the_hard(markers: Sequence[Outcome]) -> float:
+def _best_rate_of_the_hard(markers: Sequence[MarkerOutcome]) -> float:
     """The capture rate of the paths and conditions that can fire, a standard error too high.
 
     If even that is low, the campaign has aimed at lines that had not run, where most faults
@@ -126,7 +126,7 @@ def further_effort(found: int, remaining: float, target: float) -> float:
     return math.log(remaining / target) / math.log((found + remaining) / remaining)
 
 
-def _missed_that_can_fire(markers: Sequence[Outcome]) -> float:
+def _missed_that_can_fire(markers: Sequence[MarkerOutcome]) -> float:
     """The uncaptured markers that could have been captured.
 
     It goes by the chances known at seeding. Inferring them from the captures would explain away
@@ -141,7 +141,7 @@ def _missed_that_can_fire(markers: Sequence[Outcome]) -> float:
     return sum(marker.captures == 0 for marker in certain) + doubtful
 
 
-def _design_effect(markers: Sequence[Outcome], rate: float) -> float:
+def _design_effect(markers: Sequence[MarkerOutcome], rate: float) -> float:
     """How many markers tell as much as one independent marker would."""
     residuals: dict[Hashable, float] = defaultdict(float)
     for index, marker in enumerate(markers):

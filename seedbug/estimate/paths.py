@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
@@ -152,19 +151,13 @@ def _loops(graph: Connections) -> list[Connections]:
     """The strongly connected parts that hold a cycle, each as a graph of its own."""
     if all(start < end for start, end in graph.entries):
         return []
-    from scipy.sparse import csr_matrix
-    from scipy.sparse.csgraph import connected_components
+    import networkx
 
-    starts, ends = zip(*graph.entries, strict=True)
-    sparse = csr_matrix(([1] * len(starts), (starts, ends)), shape=(graph.size, graph.size))
-    part = connected_components(sparse, connection="strong")[1].tolist()
-    sizes: Counter[int] = Counter()
-    position = []
-    for label in part:
-        position.append(sizes[label])
-        sizes[label] += 1
-    loops: dict[int, dict[tuple[int, int], int]] = {}
-    for (start, end), count in graph.entries.items():
-        if part[start] == part[end]:
-            loops.setdefault(part[start], {})[position[start], position[end]] = count
-    return [Connections(sizes[label], entries) for label, entries in loops.items()]
+    whole = networkx.DiGraph(list(graph.entries))
+    loops = []
+    for part in networkx.strongly_connected_components(whole):
+        place = {junction: number for number, junction in enumerate(sorted(part))}
+        inside = {(place[u], place[v]): graph.entries[u, v] for u, v in whole.subgraph(part).edges}
+        if inside:
+            loops.append(Connections(len(part), inside))
+    return loops

@@ -13,7 +13,7 @@ from seedbug.flow.listing import Listing
 from seedbug.flow.model import Function, Module
 from seedbug.flow.outline import Step, is_docstring, outline
 from seedbug.flow.source import decode, quiet_compiler
-from seedbug.flow.special import Surroundings, is_stub
+from seedbug.flow.special_functions import Surroundings, is_stub
 
 
 def analyse(

@@ -83,11 +83,16 @@ class Function(NamedTuple):
         way = self.links[link]
         return self.statements[way.statement if way.statement >= 0 else way.choices[-1][0]].line
 
-    def successors(self) -> list[list[int]]:
-        """For each link, the links that can follow it."""
+    def ways_out(self) -> list[list[int]]:
+        """For each junction, the links that leave it."""
         leaving: list[list[int]] = [[] for _ in range(self.junctions)]
         for index, link in enumerate(self.links):
             leaving[link.start].append(index)
+        return leaving
+
+    def successors(self) -> list[list[int]]:
+        """For each link, the links that can follow it."""
+        leaving = self.ways_out()
         return [leaving[link.end] for link in self.links]
 
     def marks_passed(self, taken: Iterable[int]) -> set[int]:

@@ -34,12 +34,16 @@ def read_source(path: str | os.PathLike[str]) -> bytes:
 def decode(source: bytes) -> str:
     """The text, by its byte-order mark or coding cookie, with every line ended by \\n."""
     source = source.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    head = b"\n".join(source.split(b"\n", 2)[:2]).decode("utf-8", "replace").encode()
+    return source.decode(source_encoding(source), "replace")
+
+
+def source_encoding(source: bytes) -> str:
+    """The encoding that a byte-order mark or a coding cookie names, or else UTF-8."""
+    head = b"\n".join(source.splitlines()[:2]).decode("utf-8", "replace").encode()
     try:
-        encoding = tokenize.detect_encoding(io.BytesIO(head).readline)[0]
+        return tokenize.detect_encoding(io.BytesIO(head).readline)[0]
     except SyntaxError:
-        encoding = "utf-8"
-    return source.decode(encoding, "replace")
+        return "utf-8"
 
 
 def parse(source: bytes) -> ast.Module:

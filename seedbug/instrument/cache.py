@@ -11,35 +11,22 @@ import marshal
 import os
 import sys
 
-from seedbug.runtime.journal import System
+from seedbug.runtime.system import BINARY, System, read_bytes
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from seedbug.runtime.messages import CompileJob
+
 globals()["__builtins__"] = dict(vars(builtins))
 
-_BINARY = getattr(os, "O_BINARY", 0)
 _STAMP = 16
 
 
 def checksum(data: bytes) -> bytes:
     """Sixteen bytes from the hash that Python uses for its own checked bytecode."""
     return _imp.source_hash(1, data) + _imp.source_hash(2, data)
-
-
-def read_bytes(path: str, limit: int = -1) -> bytes:
-    """A file's content, read without `open`."""
-    descriptor = System.open(path, os.O_RDONLY | _BINARY)
-    try:
-        if limit >= 0:
-            return System.read(descriptor, limit)
-        parts = []
-        while part := System.read(descriptor, 1 << 20):
-            parts.append(part)
-        return b"".join(parts)
-    finally:
-        System.close(descriptor)
 
 
 def tool_signature() -> str:
@@ -52,10 +39,11 @@ def tool_signature() -> str:
         if name.endswith(".py")
     ]
     paths.append(os.path.join(package, "seeding", "conditions.py"))
+    paths.append(os.path.join(package, "runtime", "spec.py"))
     return checksum(b"".join(map(read_bytes, paths))).hex()
 
 
-class Entry:
+class CacheEntry:
     """One cached value. `kind` is part of its name, and `recipe` all that shaped it."""
 
     def __init__(self, directory: str, file: str, kind: str, source: bytes, recipe: object) -> None:
@@ -76,7 +64,7 @@ class Entry:
         return packed and marshal.loads(packed)
 
     def packed(self) -> "bytes | None":
-        """The same, still as `marshal` wrote it."""
+        """The value as `marshal` wrote it, or None if it is missing, stale or damaged."""
         try:
             data = read_bytes(self._path)
         except OSError:
@@ -92,7 +80,7 @@ class Entry:
         data = self._stamp + _imp.source_hash(1, body) + body
         draft = f"{self._path}.{System.urandom(4).hex()}"
         try:
-            descriptor = System.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL | _BINARY, 0o666)
+            descriptor = System.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL | BINARY, 0o666)
         except OSError:
             return
         try:
@@ -111,13 +99,19 @@ class Entry:
             pass
 
 
-def flow_entry(job: "dict[str, Any]", file: str, source: bytes) -> Entry:
+def flow_entry(job: "CompileJob", file: str, source: bytes) -> CacheEntry:
     """Where a file's flowgraphs are kept."""
-    return Entry(job["cache"], file, "flow", source, (job["tool"], job["exclude"]))
+    return CacheEntry(job["cache"], file, "flow", source, (job["tool"], job["probes"]["exclude"]))
 
 
-def code_entry(job: "dict[str, Any]", file: str, source: bytes, rewriter: str = "") -> Entry:
+def code_entry(job: "CompileJob", file: str, source: bytes, rewriter: str = "") -> CacheEntry:
     """Where a file's instrumented code is kept. `rewriter` names any other change made to it."""
-    kind = f"{'baseline' if job['baseline'] else 'code'}{sys.flags.optimize}{rewriter and 'r'}"
-    recipe = (job["tool"], job["exclude"], job["conditions"].get(file), rewriter)
-    return Entry(job["cache"], file, kind, source, recipe)
+    probes = job["probes"]
+    kind = f"{'baseline' if probes['baseline'] else 'code'}{sys.flags.optimize}{rewriter and 'r'}"
+    recipe = (job["tool"], probes["exclude"], probes["conditions"].get(file), rewriter)
+    return CacheEntry(job["cache"], file, kind, source, recipe)
+
+
+def worker_log(job: "CompileJob") -> str:
+    """The file that keeps the error output of the processes that analyse and compile."""
+    return f"{job['cache']}{os.sep}workers.log"

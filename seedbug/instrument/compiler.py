@@ -13,26 +13,26 @@ from seedbug.flow.model import Module, flatten, restore
 from seedbug.flow.source import quiet_compiler
 from seedbug.instrument.cache import code_entry, flow_entry
 from seedbug.instrument.probes import add_probes
-
-Job = dict[str, Any]
-"""The cache, tool, exclude, baseline and conditions of a run's manifest."""
+from seedbug.runtime.messages import AnalysisRequest, CompileJob
 
 
-def prepare(job: Job, file: str, source: bytes, use_libcst: bool) -> tuple[Any, ...] | str:
+def prepare(job: CompileJob, request: AnalysisRequest) -> tuple[Any, ...] | str:
     """Fill the cache for a file. Returns its flattened module, or why it has none."""
+    file, source = request["file"], request["source"]
+    exclude, use_libcst = job["probes"]["exclude"], request["use_libcst"]
     entry = flow_entry(job, file, source)
     flat: tuple[Any, ...] | str | None = entry.load()
     parsed = None
     if flat is None:
         try:
             parsed = _parse(source)
-            flat = flatten(analyse(source, parsed[0], job["exclude"], use_libcst=use_libcst))
-            if not job["compile"]:
+            flat = flatten(analyse(source, parsed[0], exclude, use_libcst=use_libcst))
+            if not request["compile"]:
                 _check(source)
         except SeedbugError as error:
             flat = str(error)
         entry.store(flat)
-    if job["compile"] and not isinstance(flat, str):
+    if request["compile"] and not isinstance(flat, str):
         code = _compile(job, file, restore(flat), *(parsed or _parse(source)), None)
         if isinstance(code, str):
             try:
@@ -44,7 +44,7 @@ def prepare(job: Job, file: str, source: bytes, use_libcst: bool) -> tuple[Any, 
 
 
 def instrumented(
-    job: Job,
+    job: CompileJob,
     file: str,
     source: bytes,
     rewriter: str = "",
@@ -57,7 +57,7 @@ def instrumented(
         if isinstance(flat, tuple):
             module = restore(flat)
         else:
-            module = analyse(source, tree, job["exclude"], use_libcst=False)
+            module = analyse(source, tree, job["probes"]["exclude"], use_libcst=False)
     except SeedbugError as error:
         return str(error)
     code = _compile(job, file, module, tree, warns, rewrite)
@@ -77,16 +77,17 @@ def _check(source: bytes) -> None:
 
 
 def _compile(
-    job: Job,
+    job: CompileJob,
     file: str,
     module: Module,
     tree: ast.Module,
     warns: bool,
     rewrite: Callable[[ast.Module], None] | None,
 ) -> tuple[CodeType, bool] | str:
+    options = job["probes"]
     try:
         with quiet_compiler() as caught:
-            add_probes(tree, module, file, job["conditions"].get(file, {}), job["baseline"])
+            add_probes(tree, module, file, options["conditions"].get(file, {}), options["baseline"])
             if rewrite:
                 rewrite(tree)
             return compile(tree, file, "exec", dont_inherit=True), warns or bool(caught)

@@ -6,6 +6,7 @@ import ast
 from typing import Any
 
 from seedbug.runtime.recorder import TABLE
+from seedbug.runtime.spec import FunctionSpec
 
 STATE = "@seedbug"  # pytest hides local variables that start with "@".
 
@@ -70,7 +71,7 @@ class Nodes:
         guarded = self._try(look, None, [ast.Pass(**self.at)], statement)
         return ast.If(self._sequence(ast.List), [ast.Pass(**self.at)], [guarded], **self.at)
 
-    def entry(self, key: str, spec: tuple[Any, ...], slots: int, observers: int) -> ast.stmt:
+    def entry(self, spec: FunctionSpec) -> ast.stmt:
         """Take the function's starting state. In a process that is not measured, it is a list
         whose every slot is the list itself:
 
@@ -81,10 +82,11 @@ class Nodes:
                 else: s = s(spec)
         """
         table = self.load(TABLE)
-        known = self.assign(STATE, self._item(table, key))
+        known = self.assign(STATE, self._item(table, spec.state_key))
         find = self.assign(STATE, self._item(table, "start"))
-        start = self.assign(STATE, self._call(self.load(STATE), self.constant(spec)))
-        return self._try(known, None, [self._try(find, None, self._inert(slots, observers), start)])
+        start = self.assign(STATE, self._call(self.load(STATE), self.constant(spec.packed())))
+        inert = self._inert(spec.slots, len(spec.labels))
+        return self._try(known, None, [self._try(find, None, inert, start)])
 
     def _inert(self, slots: int, observers: int) -> list[ast.stmt]:
         filling = self._repeat(self.load(STATE), slots + 1)

@@ -16,7 +16,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from seedbug.instrument.environment import unmeasured_environment
+from seedbug.children.environment import unmeasured_environment
+from seedbug.instrument.cache import worker_log
+from seedbug.runtime import debug
+from seedbug.runtime.messages import AnalysisRequest, CompileJob
+from seedbug.runtime.system import read_bytes
 
 _BYTES_PER_WORKER = 40_000  # Less work than this does not repay starting a worker.
 # Standard modules go first, as PYTHONPATH may hold the project's own `token.py`. The last line
@@ -32,22 +36,28 @@ main()
 
 
 def prepare_all(
-    job: dict[str, Any], sources: dict[str, bytes], advance: Callable[[], object]
+    job: CompileJob, sources: dict[str, bytes], compile: bool, advance: Callable[[], object]
 ) -> dict[str, Any]:
     """What `seedbug.instrument.compiler.prepare` returns, for each file."""
     queue = sorted(sources, key=lambda file: len(sources[file]))
     results: dict[str, Any] = {}
 
     def serve() -> None:
-        with contextlib.closing(_Worker(job)) as worker:
+        with contextlib.closing(_AnalysisWorker(job)) as worker:
             while True:
                 try:
                     file = queue.pop()
                 except IndexError:
                     return
+                request: AnalysisRequest = {
+                    "file": file,
+                    "source": sources[file],
+                    "compile": compile,
+                    "use_libcst": True,
+                }
                 results[file] = (
-                    worker.ask(file, sources[file], True)
-                    or worker.ask(file, sources[file], False)
+                    worker.ask(request)
+                    or worker.ask({**request, "use_libcst": False})
                     or f"the analysis crashed: {worker.last_words}"
                 )
                 advance()
@@ -71,14 +81,16 @@ def cores() -> int:
     return os.cpu_count() or 1
 
 
-class _Worker:
-    def __init__(self, job: dict[str, Any]) -> None:
+class _AnalysisWorker:
+    def __init__(self, job: CompileJob) -> None:
         self.last_words = ""
         self._job = job
+        self._log, self._log_start = worker_log(job), 0
         self._process: subprocess.Popen[bytes] | None = None
 
-    def ask(self, *request: object) -> Any:
+    def ask(self, request: AnalysisRequest) -> Any:
         """The answer, or None if the worker died."""
+        debug.log("worker", f"analysing {request['file']}, libcst: {request['use_libcst']}")
         try:
             if self._process is None:
                 self._process = self._start()
@@ -92,6 +104,7 @@ class _Worker:
         except (OSError, EOFError, ValueError, TypeError) as error:
             self.last_words = str(error)
             self.close()
+            debug.log("worker", f"died on {request['file']}: {self.last_words}")
             return None
 
     def close(self) -> None:
@@ -101,17 +114,32 @@ class _Worker:
             for pipe in (process.stdin, process.stdout):
                 with contextlib.suppress(OSError):
                     pipe.close()  # type: ignore[union-attr]
-            self.last_words = f"exit status {process.wait()}"
+            self.last_words = f"exit status {process.wait()}{self._error_output()}"
+
+    def _error_output(self) -> str:
+        """The last line that was logged since this worker started, and where the rest is."""
+        try:
+            said = read_bytes(self._log)[self._log_start :].decode(errors="replace").strip()
+        except OSError:
+            return ""
+        if said:
+            debug.log("worker", f"error output: {said}")
+        return said and f": {said.splitlines()[-1]} (see {self._log})"
 
     def _start(self) -> subprocess.Popen[bytes]:
         flags = ["-P", *["-O"] * sys.flags.optimize]
-        return subprocess.Popen(
-            [sys.executable, *flags, "-c", _START, str(Path(__file__).parents[2])],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env=unmeasured_environment(),
-        )
+        with contextlib.ExitStack() as opened:
+            errors = None  # Without a log, the worker writes to this process's standard error.
+            with contextlib.suppress(OSError):
+                errors = opened.enter_context(open(self._log, "ab"))
+                self._log_start = errors.tell()
+            return subprocess.Popen(
+                [sys.executable, *flags, "-c", _START, str(Path(__file__).parents[2])],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=errors,
+                env=unmeasured_environment(),
+            )
 
     def _send(self, value: Any) -> None:
         assert self._process and self._process.stdin

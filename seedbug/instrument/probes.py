@@ -9,26 +9,29 @@ from __future__ import annotations
 
 import ast
 from collections import defaultdict
+from collections.abc import Mapping
 from typing import Any
 
 from seedbug.flow.builder import has_no_code
 from seedbug.flow.digest import function_key, short_hash
 from seedbug.flow.model import Function, Module, Probe
 from seedbug.flow.outline import first_line, is_docstring
-from seedbug.flow.special import looks_at_locals
+from seedbug.flow.special_functions import looks_at_locals
 from seedbug.instrument.nodes import STATE, Nodes
+from seedbug.runtime.messages import FunctionConditions
 from seedbug.runtime.recorder import TABLE
+from seedbug.runtime.spec import FunctionSpec
 from seedbug.seeding.conditions import Site, sites, statement_nodes, watched_sites
-
-Conditions = dict[str, list[tuple[Any, ...]]]
-"""By function key: (label,) for a generated condition, (marker, statement, tree, names) for
-a written one."""
 
 _NOWHERE = Nodes(-1, -1)
 
 
 def add_probes(
-    tree: ast.Module, module: Module, file: str, conditions: Conditions, watch_all: bool
+    tree: ast.Module,
+    module: Module,
+    file: str,
+    conditions: Mapping[str, FunctionConditions],
+    watch_all: bool,
 ) -> None:
     """Change `tree` in place. With `watch_all`, every site that a baseline needs is observed."""
     nodes = statement_nodes(tree)
@@ -62,17 +65,17 @@ class _Scope:
         function: Function,
         file: str,
         nodes: dict[tuple[int, int], Any],
-        conditions: Conditions,
+        conditions: Mapping[str, FunctionConditions],
         watch_all: bool,
     ) -> None:
         self.function = function
         self._nodes = nodes
         self._framed = function.kind != "function" or function.sees_locals
         key = function_key(file, function)
-        wanted = conditions.get(key, [])
-        self._written = [entry for entry in wanted if len(entry) > 1]
+        wanted = conditions.get(key, {"sites": [], "written": []})
+        self._written = wanted["written"]
         self._sites = watched_sites(function, nodes) if watch_all else {}
-        for label in (entry[0] for entry in wanted if len(entry) == 1 and not self._framed):
+        for label in () if self._framed else wanted["sites"]:
             index, name = label.split(".", 1)
             node = self._statement(int(index))
             self._sites.update((label, site) for site in sites(node) if site.name == name)
@@ -83,7 +86,7 @@ class _Scope:
         ]
         first = self._opening_probe()
         self._key = short_hash(" ".join([key, str(first), *self._sites]))
-        self._spec = (
+        self._spec = FunctionSpec(
             self._key,
             key,
             file,
@@ -110,10 +113,11 @@ class _Scope:
                 node.orelse.append(self._probe(probe, _beside(node)))
             else:
                 self._when_nothing_matches(node, probe)
-        for marker, index, tree, names in self._written:
-            node = self._statement(index)
+        for written in self._written:
+            node = self._statement(written["statement"])
             make = _beside(node)
-            values = [make.constant(marker), make.constant(tree), *map(make.load, names)]
+            values = [make.constant(written["marker"]), make.constant(written["tree"])]
+            values += map(make.load, written["names"])
             before[id(node)].append(self._call(make, "check", *values))
         # An operand's observer goes outside any other, so that its truth is still only tested.
         numbered = sorted(enumerate(self._sites.values()), key=lambda at: at[1].family == "operand")
@@ -140,8 +144,10 @@ class _Scope:
 
     def _entry(self, make: Nodes) -> list[ast.stmt]:
         if not self._framed:
-            return [make.entry(self._key, self._spec, len(self.function.lines), len(self._sites))]
-        enter = self._call(make, "enter", make.constant(self._spec))
+            return [make.entry(self._spec)]
+        enter = self._call(
+            make, "enter", make.constant(self._key), make.constant(self._spec.packed())
+        )
         if self.function.kind == "class":
             # A class namespace can be any mapping, and must not be asked for this name.
             return [ast.Global([TABLE], **make.at), enter]

@@ -1,4 +1,4 @@
-"""The processes that work for `seedbug.instrument.pool` and `seedbug.instrument.apart`."""
+"""The programs that `pool` and `compile_process` start, to analyse and compile files."""
 
 from __future__ import annotations
 
@@ -7,8 +7,10 @@ import marshal
 import signal
 import sys
 
-from seedbug.instrument.cache import checksum, read_bytes
+from seedbug.instrument.cache import checksum
 from seedbug.instrument.compiler import instrumented, prepare
+from seedbug.runtime.messages import AnalysisRequest, CompileJob, CompileRequest
+from seedbug.runtime.system import read_bytes
 
 
 def main() -> None:
@@ -17,22 +19,20 @@ def main() -> None:
     gc.disable()  # Syntax trees have no cycles, and collecting takes a third of the time.
     requests, answers = sys.stdin.buffer, sys.stdout.buffer
     sys.stdout = sys.stderr
-    job = marshal.loads(marshal.load(requests))
+    job: CompileJob = marshal.loads(marshal.load(requests))
     while requests.peek(1):  # type: ignore[union-attr]
-        file, source, use_libcst = marshal.loads(marshal.load(requests))
-        answers.write(marshal.dumps(marshal.dumps(prepare(job, file, source, use_libcst))))
+        request: AnalysisRequest = marshal.loads(marshal.load(requests))
+        answers.write(marshal.dumps(marshal.dumps(prepare(job, request))))
         answers.flush()
         gc.collect(0)
 
 
-def compile_one(request: str) -> None:
+def compile_one(packed: str) -> None:
     """Answer with a file's checksum and its instrumented code, after their length."""
     gc.disable()
-    job, file, path = marshal.loads(bytes.fromhex(request))
-    source = read_bytes(path)
-    answer = marshal.dumps((checksum(source), instrumented(job, file, source)))
+    request: CompileRequest = marshal.loads(bytes.fromhex(packed))
+    source = read_bytes(request["path"])
+    answer = marshal.dumps(
+        (checksum(source), instrumented(request["job"], request["file"], source))
+    )
     sys.stdout.buffer.write(len(answer).to_bytes(8) + answer)
-
-
-if __name__ == "__main__":
-    main()

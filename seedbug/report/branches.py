@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections import defaultdict
 from typing import NamedTuple
 
-from seedbug.campaign.result import FileResult, FunctionResult
-from seedbug.campaign.routes import Choice, all_choices, head_of
+from seedbug.results.model import FileResult, FunctionResult
+from seedbug.results.paths.decisions import Choice, all_choices, head_of
 
 
 class Decision(NamedTuple):

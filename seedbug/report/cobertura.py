@@ -10,8 +10,8 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from seedbug import __version__
-from seedbug.campaign.result import FileResult, Result
 from seedbug.report.branches import decisions
+from seedbug.results.model import FileResult, Result
 from seedbug.text import printable
 
 

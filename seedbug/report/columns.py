@@ -1,18 +1,16 @@
-"""Plain-text tables. They print at the end of every test run, where rich would take too long
-to import and might be the very package under test.
-"""
+"""The one layout of plain-text tables. It needs no library, as it prints after every test run."""
 
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from seedbug.text import printable
 
 
 def table(
     header: Sequence[str],
-    rows: Sequence[Sequence[str]],
+    rows: Iterable[Sequence[str]],
     footer: Sequence[str] | None = None,
     left: Sequence[int] = (0,),
 ) -> list[str]:

@@ -6,13 +6,12 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from seedbug.campaign.fitting import Bound, CampaignFit
 from seedbug.report.columns import table
-from seedbug.report.data import dumps, finite
-from seedbug.report.text import wrapped
-from seedbug.report.verdict import faults
-from seedbug.report.words import title
-from seedbug.text import plural
+from seedbug.report.estimate_words import faults
+from seedbug.report.json_values import dumps, finite
+from seedbug.report.path_words import title
+from seedbug.results.path_fit import Bound, CampaignFit
+from seedbug.text import plural, wrapped
 
 _LISTED = 10
 _BAR = 30

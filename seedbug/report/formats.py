@@ -5,13 +5,13 @@ from __future__ import annotations
 import importlib
 from pathlib import Path
 
-from seedbug.campaign.result import Result
 from seedbug.errors import SeedbugError
+from seedbug.results.model import Result
 
 MODULES = {
     "text": "text",
-    "json": "data",
-    "html": "html",
+    "json": "json_report",
+    "html": "html.page",
     "markdown": "markdown",
     "lcov": "lcov",
     "cobertura": "cobertura",

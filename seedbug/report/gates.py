@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from seedbug.campaign.result import FileResult, Result
 from seedbug.errors import SeedbugError
-from seedbug.report.verdict import faults
+from seedbug.report.estimate_words import faults
+from seedbug.results.model import FileResult, Result
 from seedbug.settings import Settings
 
 FAILED = 3

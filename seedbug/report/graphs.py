@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from seedbug.campaign.graphs import Flowgraph, Graphs
-from seedbug.report import data
+from seedbug.project.graphs import Flowgraph, Graphs
+from seedbug.report import json_values
 from seedbug.report.columns import table
 from seedbug.text import plural, printable
 
@@ -23,12 +23,12 @@ def render_text(graphs: Graphs, depth: int, r: float) -> str:
 
 def render_json(graphs: Graphs, depth: int, r: float) -> str:
     """The same as data."""
-    return data.dumps(
+    return json_values.dumps(
         {
             "depth": depth,
             "r": r,
             "functions": [_data(graph, depth, r) for graph in graphs.functions],
-            "not_measured": data.not_measured_data(graphs.not_measured),
+            "not_measured": json_values.not_measured_data(graphs.not_measured),
         }
     )
 
@@ -71,7 +71,7 @@ def _text(graph: Flowgraph, depth: int, r: float) -> Iterator[str]:
     if graph.junctions <= _LARGEST_MATRIX:
         yield f"  A = {graph.matrix()}"
     yield f"  P = {', '.join(f'{total}' for total in graph.path_vector(depth))}"
-    weight = data.finite(graph.total_weight(r))
+    weight = json_values.finite(graph.total_weight(r))
     limit = f"C∞ = {weight:,.3f}" if weight is not None else "C∞ diverges"
     needs = f"; it converges for r > {graph.least_r:.4f}" if graph.least_r else ""
     yield f"  {graph.growth} growth, spectral radius {graph.spectral_radius:.4g}"
@@ -90,7 +90,7 @@ def _data(graph: Flowgraph, depth: int, r: float) -> dict[str, Any]:
         "spectral_radius": graph.spectral_radius,
         "growth": graph.growth,
         "least_r": graph.least_r,
-        "c_infinity": data.finite(graph.total_weight(r)),
+        "c_infinity": json_values.finite(graph.total_weight(r)),
     }
 
 

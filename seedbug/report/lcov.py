@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from seedbug.campaign.result import FileResult, Result
 from seedbug.report.branches import decisions
+from seedbug.results.model import FileResult, Result
 from seedbug.text import printable
 
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Iterable, Sequence
 
-from seedbug.campaign.missing import Ranking
-from seedbug.campaign.result import Result
-from seedbug.report import beside, release, summary, verdict
-from seedbug.report.words import missing_words, title
+from seedbug.report import cells, estimate_words, estimates_table, release
+from seedbug.report.path_words import missing_words, title
+from seedbug.results.model import Result
+from seedbug.results.paths.missing import Ranking
 from seedbug.text import percent, plural, printable
 
 _NEXT = 10
@@ -23,7 +23,7 @@ def render(result: Result) -> str:
         f"## seedbug: {percent(result.coverage())} weighted path coverage"
         if any(result.total)
         else "## seedbug",
-        _escaped(" ".join(summary.scope(result))),
+        _escaped(" ".join(cells.scope(result))),
         *_estimates(result),
         "\n".join(f"- **Warning:** {_escaped(str(notice))}" for notice in result.warnings),
         *_next(result),
@@ -50,11 +50,16 @@ def _estimates(result: Result) -> list[str]:
     answer, tally = release.answer(result), result.tally
     blocks = [
         f"**Can we release? {answer.words}.** {_escaped(' '.join(answer.reasons))}",
-        _escaped(f"{verdict.headline(tally, result.estimate)} {verdict.counts(tally)}"),
-        _escaped(verdict.basis(result.assessment)) if tally.captured else "",
+        _escaped(
+            f"{estimate_words.headline(tally, result.estimate)} {estimate_words.counts(tally)}"
+        ),
+        _escaped(estimate_words.basis(result.assessment)) if tally.captured else "",
     ]
     if tally.found or result.trial:
-        blocks += [_table(beside.HEADER, [r[:4] for r in beside.rows(result)], ()), beside.RANGES]
+        blocks += [
+            _table(estimates_table.HEADER, [r[:4] for r in estimates_table.rows(result)], ()),
+            estimates_table.RANGES,
+        ]
     return blocks
 
 
@@ -63,7 +68,7 @@ def _next(result: Result) -> list[str]:
         [
             f"{missing.function.file}:{missing.line}",
             f"{title(missing.function.name)}: {missing_words(missing)}",
-            summary.gain(missing.gain),
+            cells.gain(missing.gain),
             missing.id,
         ]
         for missing in Ranking(result).best(_NEXT)
@@ -76,15 +81,15 @@ def _coverage(result: Result) -> list[str]:
     files = sorted((file for file in result.files if file.total[0]), key=result.coverage)
     if not files:
         return []
-    rows = [summary.coverage_row(result, file.file, file) for file in files[:_ROWS]]
-    rows.append(summary.coverage_row(result, "Total", None))
-    blocks = [_table(summary.coverage_header(result), rows, range(1, len(rows[0])))]
+    rows = [cells.coverage_row(result, file.file, file) for file in files[:_ROWS]]
+    rows.append(cells.coverage_row(result, "Total", None))
+    blocks = [_table(cells.coverage_header(result), rows, range(1, len(rows[0])))]
     if len(files) > _ROWS:
         blocks.append(f"Not listed: {plural(len(files) - _ROWS, 'file')} with better coverage.")
     if len(files) > _OPEN_ROWS:
         opening = f"<details><summary>{plural(len(files), 'file')}, least covered first</summary>"
         blocks = [opening, *blocks, "</details>"]
-    return ["### Coverage", *blocks, _escaped(summary.legend(result))]
+    return ["### Coverage", *blocks, _escaped(cells.legend(result))]
 
 
 def _missed(result: Result) -> list[str]:
@@ -102,5 +107,5 @@ def _listed(heading: str, items: Sequence[str]) -> list[str]:
 
 
 def _revealed(result: Result) -> list[str]:
-    rows = summary.revealed_rows(result)
-    return ["### Markers not captured", _table(summary.REVEALED, rows, ())] if rows else []
+    rows = cells.revealed_rows(result)
+    return ["### Markers not captured", _table(cells.REVEALED, rows, ())] if rows else []

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from seedbug.campaign.assessment import release_limit
-from seedbug.campaign.result import Result
 from seedbug.errors import SeedbugError
+from seedbug.report.estimate_words import faults
 from seedbug.report.gates import doubts, failed_gates
-from seedbug.report.verdict import faults
+from seedbug.results.assessment import release_limit
+from seedbug.results.model import Result
 
 
 class Answer(NamedTuple):

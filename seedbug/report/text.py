@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 
-from seedbug.campaign.missing import Missing, Ranking
-from seedbug.campaign.result import Assessment, Infeasible, Result
-from seedbug.report import summary, verdict
+from seedbug.report import cells, estimate_words
 from seedbug.report.columns import table
-from seedbug.report.words import Wording, missing_words, title
-from seedbug.text import percent, plural, printable
+from seedbug.report.path_words import Wording, missing_words, title
+from seedbug.results.model import Assessment, Infeasible, Result
+from seedbug.results.paths.missing import Missing, Ranking
+from seedbug.text import percent, plural, printable, wrapped
 
 _LISTED = 10
 _LISTED_BRIEFLY = 5
-_WIDTH = 100
 
 
 def render(result: Result, brief: bool = False, missing: bool = False) -> str:
@@ -23,7 +21,7 @@ def render(result: Result, brief: bool = False, missing: bool = False) -> str:
     `missing` lists every missing path, and not only those to test next.
     """
     sections = [
-        [*_paths(result), *wrapped(summary.scope(result))],
+        [*_paths(result), *wrapped(cells.scope(result))],
         [f"Not measured: {printable(f'{file}: {why}')}" for file, why in result.not_measured],
         _all_missing(result) if missing else _next(result, _LISTED_BRIEFLY if brief else _LISTED),
         *_campaign(result, brief),
@@ -38,27 +36,15 @@ def infeasible_lines(marks: Sequence[Infeasible]) -> list[str]:
     """What `seedbug infeasible list` prints."""
     if not marks:
         return ["No path is marked as infeasible."]
-    return table(summary.INFEASIBLE, summary.infeasible_rows(marks), left=range(5))
-
-
-def wrapped(sentences: Iterable[str | None]) -> Iterator[str]:
-    """Each sentence as lines that fit a terminal."""
-    for sentence in filter(None, sentences):
-        yield from textwrap.wrap(
-            printable(sentence),
-            _WIDTH,
-            subsequent_indent="  ",
-            break_on_hyphens=False,
-            break_long_words=False,
-        )
+    return table(cells.INFEASIBLE, cells.infeasible_rows(marks), left=range(5))
 
 
 def _paths(result: Result) -> list[str]:
-    rows = [summary.coverage_row(result, f.file, f) for f in result.files if f.total[0]]
+    rows = [cells.coverage_row(result, f.file, f) for f in result.files if f.total[0]]
     if not rows:
         return []
-    total = summary.coverage_row(result, "TOTAL", None)
-    return [*table(summary.coverage_header(result), rows, total), summary.legend(result)]
+    total = cells.coverage_row(result, "TOTAL", None)
+    return [*table(cells.coverage_header(result), rows, total), cells.legend(result)]
 
 
 def _next(result: Result, count: int) -> list[str]:
@@ -84,7 +70,7 @@ def _entry(missing: Missing, wording: Wording | None = None) -> str:
     """One line however long, so that it can be searched for."""
     place = f"{missing.function.file}:{missing.line} {title(missing.function.name)}"
     words = printable(f"{place}: {missing_words(missing, wording)}")
-    return f"{summary.gain(missing.gain):>8}  {missing.id}  {words}"
+    return f"{cells.gain(missing.gain):>8}  {missing.id}  {words}"
 
 
 def _campaign(result: Result, brief: bool) -> Iterator[Iterable[str]]:
@@ -103,26 +89,26 @@ def _campaign(result: Result, brief: bool) -> Iterator[Iterable[str]]:
 
 def _sentences(assessment: Assessment, brief: bool) -> Iterator[str | None]:
     tally = assessment.tally
-    yield verdict.counts(tally)
-    yield verdict.headline(tally, assessment.estimate)
-    yield verdict.basis(assessment) if tally.captured else None
+    yield estimate_words.counts(tally)
+    yield estimate_words.headline(tally, assessment.estimate)
+    yield estimate_words.basis(assessment) if tally.captured else None
     if tally.captured and not tally.found:
         yield "Record each real fault that testing finds with `seedbug faults add`."
     if brief:
         return
-    yield verdict.density(assessment)
-    yield verdict.effort(assessment.effort) if assessment.effort else None
-    yield verdict.precision(tally, 0.5)
+    yield estimate_words.density(assessment)
+    yield estimate_words.effort(assessment.effort) if assessment.effort else None
+    yield estimate_words.precision(tally, 0.5)
     if assessment.correlation is not None:
         yield f"Correlation between phases' past faults per unit: {assessment.correlation:.2f}."
 
 
 def _beside(result: Result) -> Iterator[Iterable[str]]:
-    from seedbug.report import beside, trial
+    from seedbug.report import estimates_table, trial
 
     if result.faults or result.trial:
-        rows = [row[:4] for row in beside.rows(result)]
-        yield [*table(beside.HEADER, rows, left=range(4)), beside.RANGES]
+        rows = [row[:4] for row in estimates_table.rows(result)]
+        yield [*table(estimates_table.HEADER, rows, left=range(4)), estimates_table.RANGES]
     if result.trial:
         yield wrapped(trial.summary_lines(result.trial))
 
@@ -135,8 +121,8 @@ def _units(assessment: Assessment) -> list[str]:
             unit.name,
             f"{unit.tally.captured}/{unit.tally.seeded}",
             str(unit.tally.found),
-            verdict.faults(unit.estimate.remaining) if unit.estimate else "-",
-            verdict.interval(unit.estimate) if unit.estimate else "too few",
+            estimate_words.faults(unit.estimate.remaining) if unit.estimate else "-",
+            estimate_words.interval(unit.estimate) if unit.estimate else "too few",
         ]
         for unit in units
     ]
@@ -172,5 +158,5 @@ def _candidates(result: Result) -> list[str]:
 
 
 def _revealed(result: Result) -> list[str]:
-    rows = summary.revealed_rows(result)
-    return table(summary.REVEALED, rows, left=range(4)) if rows else []
+    rows = cells.revealed_rows(result)
+    return table(cells.REVEALED, rows, left=range(4)) if rows else []

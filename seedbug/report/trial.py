@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Iterator
 from typing import Any
 
-from seedbug.campaign.trials import VERDICTS, Score, TrialFault, TrialSummary
 from seedbug.estimate.recapture import Estimate
 from seedbug.report.columns import table
-from seedbug.report.verdict import faults, interval
-from seedbug.text import percent, plural, printable
+from seedbug.report.estimate_words import faults, interval
+from seedbug.report.json_values import dumps, estimate_data
+from seedbug.results.trial_summary import Score, TrialSummary
+from seedbug.store.trials import VERDICTS, JudgedFault
+from seedbug.text import percent, plural, printable, wrapped
 
 # Which test failed first depends on timing, so it is left out and a trial's JSON repeats exactly.
 _KEYS = ("id", "file", "line", "unit", "kind", "diff", "verdict", "detail")
@@ -28,8 +29,6 @@ def summary_lines(summary: TrialSummary) -> list[str]:
 
 def summary_data(summary: TrialSummary) -> dict[str, Any]:
     """The trial as built-in types."""
-    from seedbug.report.data import estimate_data  # That module imports this one.
-
     return {
         **vars(summary),
         "share": summary.share if summary.seeded else None,
@@ -42,8 +41,6 @@ def summary_data(summary: TrialSummary) -> dict[str, Any]:
 
 def render_json(summary: TrialSummary, markers: Estimate | None) -> str:
     """What `seedbug trial --format json` prints. `markers` is the markers' estimate."""
-    from seedbug.report.data import dumps, estimate_data
-
     return dumps({**summary_data(summary), "marker_estimate": markers and estimate_data(markers)})
 
 
@@ -59,8 +56,7 @@ def render_text(summary: TrialSummary, markers: Estimate | None, terminal: bool)
     rows = [_row(unit.name, unit) for unit in summary.units]
     header = ["Unit", "Seeded", *map(str.capitalize, VERDICTS), "Share", "95% interval"]
     lines += [*table(header, rows, _row("Total", summary)), ""] if rows else []
-    for sentence in _closing(summary, markers):
-        lines += textwrap.wrap(printable(sentence), 100, break_on_hyphens=False)
+    lines += wrapped(_closing(summary, markers))
     return "\n".join(lines) + "\n"
 
 
@@ -115,12 +111,12 @@ def _row(name: str, score: Score) -> list[str]:
     return [name, *(f"{count:,}" for count in counts), percent(score.share), _bounds(score)]
 
 
-def _heading(fault: TrialFault) -> str:
+def _heading(fault: JudgedFault) -> str:
     reason = "".join(f", {part}" for part in (fault.test, fault.detail) if part)
     return printable(f"{fault.verdict} {fault.id}: {fault.file}:{fault.line}, {fault.kind}{reason}")
 
 
-def _diff(fault: TrialFault, terminal: bool) -> list[str]:
+def _diff(fault: JudgedFault, terminal: bool) -> list[str]:
     lines = fault.diff.removesuffix("\n").split("\n")
     if terminal:
         return [printable(line.removesuffix("\r").expandtabs()) for line in lines]

@@ -10,12 +10,14 @@ import builtins
 from seedbug.runtime.journal import escape
 from seedbug.runtime.log import Log
 from seedbug.runtime.observers import observer
+from seedbug.runtime.spec import FunctionSpec
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
     from seedbug.runtime.log import Seen
+    from seedbug.runtime.messages import RecordOptions, Trigger
 
 globals()["__builtins__"] = dict(vars(builtins))
 
@@ -26,24 +28,24 @@ _MOST_POSTPONED = 1000
 
 
 class Automaton:
-    """`spec` is the constant that `seedbug.instrument.probes` leaves in the function's code."""
+    """The states of one function, built up as its calls take new paths."""
 
-    def __init__(self, spec: "tuple[Any, ...]", log: Log, run: "dict[str, Any]") -> None:
-        _, key, file, name, fingerprint, self._starts, self._ends, slots, labels, _ = spec
-        self._key = key
-        self._declaration = f"F\t{key}\t{escape(file)}\t{escape(name)}\t{fingerprint}\n"
+    def __init__(self, spec: FunctionSpec, log: Log, options: "RecordOptions") -> None:
+        self._key, self._starts, self._ends = spec.key, spec.starts, spec.ends
+        place = f"{escape(spec.file)}\t{escape(spec.name)}"
+        self._declaration = f"F\t{spec.key}\t{place}\t{spec.fingerprint}\n"
         self._log = log
-        self._markers: dict[object, list[str]] = run["markers"].get(key, {})
+        self._markers = options["markers"].get(spec.key, {})
         self._lengths = sorted({len(path) for path in self._markers if type(path) is tuple})
-        self._depth: int = max(run["depth"], *self._lengths, 1)
-        self._cap: int = run["max_paths"]
-        self._repeats: int = run["repeats"]
+        self._depth: int = max(options["depth"], *self._lengths, 1)
+        self._cap: int = options["max_paths"]
+        self._repeats: int = options["repeats"]
         self._paths: Seen = {}
         self._outcomes: Seen = {}
         self._states: dict[tuple[int, ...], list[Any]] = {}
-        self._blank: list[Any] = [None] * (slots + 3)
+        self._blank: list[Any] = [None] * (spec.slots + 3)
         self._blank[0] = self
-        self._blank[-2] = [self._observer(label, run["baseline"]) for label in labels]
+        self._blank[-2] = [self._observer(label, options["baseline"]) for label in spec.labels]
         self._slow_way = self._miss  # Bound once: each object slows the program's own collections.
         self._bind: Any = type(self._slow_way)
         self.start = self._state(())
@@ -119,7 +121,7 @@ class Automaton:
             again = self._capture(path[-length:]) or again
         return again
 
-    def _capture(self, trigger: object) -> bool:
+    def _capture(self, trigger: "Trigger") -> bool:
         return True in [self._log.capture(marker) for marker in self._markers.get(trigger, ())]
 
     def _shorten(self) -> None:

@@ -2,7 +2,8 @@
 
 import builtins
 import os
-import time
+
+from seedbug.runtime.system import APPEND, System, past_standard_streams, reraise_foreign
 
 globals()["__builtins__"] = dict(vars(builtins))
 
@@ -11,34 +12,6 @@ SUFFIX = ".journal"
 INCOMPLETE = ".incomplete"
 
 _ESCAPES = {ord("\\"): "\\\\", ord("\t"): "\\t", ord("\n"): "\\n", ord("\r"): "\\r"}
-_APPEND = (
-    os.O_WRONLY
-    | os.O_APPEND
-    | os.O_CREAT
-    | getattr(os, "O_BINARY", 0)
-    | getattr(os, "O_CLOEXEC", 0)
-)
-
-
-class System:
-    """The real calls, whatever a test later does to `os` and `time`."""
-
-    open, read, write, close = os.open, os.read, os.write, os.close
-    stat, fstat, mkdir, unlink, replace = os.stat, os.fstat, os.mkdir, os.unlink, os.replace
-    getpid, urandom, now, dup = os.getpid, os.urandom, time.time, os.dup
-
-
-def reraise_foreign(error: BaseException, namespace: "dict[str, object]") -> None:
-    """Raise `error` again unless it arose in the module whose globals are `namespace`.
-
-    The program's signal handlers run in whatever code is current, and raise TimeoutError and
-    the like. Such an error is the program's own, and must reach it.
-    """
-    last = error.__traceback__
-    while last and last.tb_next:
-        last = last.tb_next
-    if last and last.tb_frame.f_globals is not namespace:
-        raise error
 
 
 def escape(text: str) -> str:
@@ -112,7 +85,7 @@ class Journal:
         return (status.st_dev, status.st_ino) == self._identity
 
     def _open(self) -> None:
-        descriptor = _past_standard_streams(System.open(self.path, _APPEND, 0o666))
+        descriptor = past_standard_streams(System.open(self.path, APPEND, 0o666))
         try:
             status = System.fstat(descriptor)
             if status.st_size < len(HEADER):
@@ -130,19 +103,9 @@ class Journal:
             return
         try:
             if incomplete:
-                System.close(System.open(self.path + INCOMPLETE, _APPEND, 0o666))
+                System.close(System.open(self.path + INCOMPLETE, APPEND, 0o666))
             else:
                 System.unlink(self.path + INCOMPLETE)
         except OSError:
             return
         self._flagged = incomplete
-
-
-def _past_standard_streams(descriptor: int) -> int:
-    """A daemon closes 0, 1 and 2, and counts on getting those numbers for the next files."""
-    if descriptor > 2:
-        return descriptor
-    try:
-        return _past_standard_streams(System.dup(descriptor))
-    finally:
-        System.close(descriptor)

@@ -3,7 +3,8 @@
 import builtins
 import os
 
-from seedbug.runtime.journal import Journal, System, escape
+from seedbug.runtime.journal import Journal, escape
+from seedbug.runtime.system import System
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

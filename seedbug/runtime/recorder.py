@@ -11,11 +11,14 @@ import sys
 
 from seedbug.runtime.automaton import Automaton
 from seedbug.runtime.log import Log
+from seedbug.runtime.spec import FunctionSpec, Packed
 from seedbug.runtime.written import holds
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+    from seedbug.runtime.messages import Manifest
 
 globals()["__builtins__"] = dict(vars(builtins))
 
@@ -23,11 +26,11 @@ TABLE = "__seedbug__"
 
 
 class Recorder:
-    """Records one run in one process. `run` is the manifest that the run's session wrote."""
+    """Records one run in one process."""
 
-    def __init__(self, run: "dict[str, Any]") -> None:
-        self.run = run
-        self.log = Log(run["directory"], run.get("outer_test", ""))
+    def __init__(self, manifest: "Manifest") -> None:
+        self._manifest = manifest
+        self.log = Log(manifest["directory"], manifest["outer_test"])
         self._table: dict[str, Any] = {
             "start": self._first_call,
             "state": self._start,
@@ -61,39 +64,41 @@ class Recorder:
             self._automata.popitem()[1].release()
         self._frames.clear()
 
-    def _first_call(self, spec: "tuple[Any, ...]") -> "Any":
+    def _first_call(self, packed: Packed) -> "Any":
         """Called while a function handles whatever its look-up in the table raised."""
         try:
             if type(self._handled()) is KeyError:
-                return self._start(spec)
+                return self._start(packed)
         except RecursionError:  # No room on the stack, so this one call gets a state that is inert.
+            _, _, _, _, _, _starts, _ends, slots, labels, _first = packed  # With no call.
             state: list[Any] = []
             observers: list[object] = []
-            for _ in spec[8]:
+            for _label in labels:
                 observers += [_unobserved]
-            state += [state] * (spec[7] + 1) + [observers, None]
+            state += [state] * (slots + 1) + [observers, None]
             return state
         raise  # A tracer raised it on reaching the line, as a debugger does to quit.
 
-    def _start(self, spec: "tuple[Any, ...]") -> "Any":
+    def _start(self, packed: Packed) -> "Any":
         """A function's starting state. In a run within a run, it may belong to the outer one."""
-        key, first = spec[0], spec[9]
-        if self._outer is not None and spec[2] not in self.run["paths"].values():
-            return self._table.setdefault(key, self._outer["state"](spec))
+        spec = FunctionSpec(*packed)
+        key, first = spec.state_key, spec.first
+        if self._outer is not None and spec.file not in self._manifest["source"]["paths"].values():
+            return self._table.setdefault(key, self._outer["state"](packed))
         automaton = self._automata.get(key) or self._automata.setdefault(
-            key, Automaton(spec, self.log, self.run)
+            key, Automaton(spec, self.log, self._manifest["record"])
         )
         if first < 0:
             return self._table.setdefault(key, automaton.start)
         return automaton.open(first, self._table, key)
 
-    def _enter(self, spec: "tuple[Any, ...]") -> None:
+    def _enter(self, key: str, packed: Packed) -> None:
         """Begin a scope that must have no extra variable: its state is kept by frame address.
 
         Addresses are reused and entering overwrites, so this does not grow with the calls made.
         """
-        state = self._table.get(spec[0]) or self._start(spec)
-        self._frames[spec[0], id(self._frame(1))] = {-1: state}
+        state = self._table.get(key) or self._start(packed)
+        self._frames[key, id(self._frame(1))] = {-1: state}
 
     def _step(self, key: str, action: str, number: int) -> None:
         states = self._frames.get((key, id(self._frame(1))))

@@ -8,7 +8,7 @@ import _operator
 import builtins
 import sys
 
-from seedbug.runtime.journal import reraise_foreign
+from seedbug.runtime.system import reraise_foreign
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

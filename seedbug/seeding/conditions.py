@@ -38,7 +38,7 @@ _OPAQUE = (
 )
 
 
-class Place(NamedTuple):
+class NodePlace(NamedTuple):
     """Where a node hangs in its tree."""
 
     parent: Any
@@ -67,7 +67,7 @@ class Site(NamedTuple):
 
     name: str
     family: str
-    place: Place
+    place: NodePlace
     node: Any
     other: Any = None
 
@@ -146,7 +146,7 @@ def describe(site: Site, outcome: str) -> str:
     return f"{site.node.id} is {'None' if outcome == 'none' else outcome}"
 
 
-def _places(statement: ast.AST) -> Iterator[Place]:
+def _places(statement: ast.AST) -> Iterator[NodePlace]:
     """The expressions of a header, each before its parts."""
     stack = _children(statement)
     while stack:
@@ -156,7 +156,7 @@ def _places(statement: ast.AST) -> Iterator[Place]:
         stack += _children(node)
 
 
-def _children(node: ast.AST) -> list[Place]:
+def _children(node: ast.AST) -> list[NodePlace]:
     """In reverse, ready for a stack."""
     if isinstance(node, _OPAQUE) or type(node).__name__ in ("TypeAlias", "TemplateStr"):
         return []
@@ -165,22 +165,22 @@ def _children(node: ast.AST) -> list[Place]:
         value = getattr(node, field, None)
         if isinstance(value, list):
             indices = (at for at, item in enumerate(value) if isinstance(item, ast.AST))
-            places += [Place(node, field, at) for at in indices]
+            places += [NodePlace(node, field, at) for at in indices]
         elif isinstance(value, ast.AST) and field != "annotation":
-            places.append(Place(node, field, None))
+            places.append(NodePlace(node, field, None))
     return places[::-1]
 
 
-def _watched_side(node: ast.AST) -> tuple[Place, ast.expr] | None:
+def _watched_side(node: ast.AST) -> tuple[NodePlace, ast.expr] | None:
     """For `a < b` and its like: the side to watch, and the side that is safe to read twice."""
     if not isinstance(node, ast.Compare) or len(node.ops) != 1:
         return None
     if not isinstance(node.ops[0], ast.Lt | ast.LtE | ast.Gt | ast.GtE):
         return None
     if _is_name_or_number(node.comparators[0]):
-        return Place(node, "left", None), node.comparators[0]
+        return NodePlace(node, "left", None), node.comparators[0]
     if _is_name_or_number(node.left):
-        return Place(node, "comparators", 0), node.left
+        return NodePlace(node, "comparators", 0), node.left
     return None
 
 

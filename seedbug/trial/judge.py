@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
-from seedbug.trial.lane import Lane, Setup
-from seedbug.trial.model import Fault
-from seedbug.trial.outcome import Outcome, Version
-from seedbug.trial.source import Source, compiles
+from seedbug.trial.execution.lane import Lane, LaneSetup
+from seedbug.trial.execution.requests import RunOutcome, Variant
+from seedbug.trial.faults.model import LiveFault
+from seedbug.trial.faults.source import Source, compiles
 from seedbug.trial.suite import Suite
 
 _MOST_ROUNDS = 12
@@ -34,16 +34,21 @@ class Judge:
     """Runs one fault in one lane."""
 
     def __init__(
-        self, fault: Fault, sources: Mapping[str, Source], suite: Suite, lane: Lane, setup: Setup
+        self,
+        fault: LiveFault,
+        sources: Mapping[str, Source],
+        suite: Suite,
+        lane: Lane,
+        setup: LaneSetup,
     ) -> None:
         self._fault = fault
         self._suite = suite
         self._lane = lane
         self._setup = setup
         self._reach = suite.survey.reach(fault)
-        self._plain = Version(fault.files(sources))
+        self._plain = Variant(fault.files(sources))
         swappable = not (self._reach.early or fault.undone)
-        self._probed = Version(fault.probed_files(sources), swappable)
+        self._probed = Variant(fault.probed_files(sources), swappable)
         self._reached = bool(self._reach.tests or self._reach.shared)
         self._live = False
         self._ignored: set[str] = set()
@@ -96,7 +101,7 @@ class Judge:
         budget = suite.seconds(suite.order) / 8
         return tests[: 1 + sum(seconds <= budget for seconds in spent)]
 
-    def _left_no_trace(self, tests: Sequence[str], outcome: Outcome) -> bool:
+    def _left_no_trace(self, tests: Sequence[str], outcome: RunOutcome) -> bool:
         """Whether caches, globals and files are as they would be without the fault."""
         suite = self._suite
         if outcome.state in suite.survey.states:
@@ -115,7 +120,7 @@ class Judge:
             )
             if outcome.passed:
                 if version.swappable and self._reached and not (self._live or outcome.live):
-                    version = Version(version.files)  # Something held on to the old code.
+                    version = Variant(version.files)  # Something held on to the old code.
                     continue
                 return self._survived(self._live or outcome.live, blind)
             if outcome.test is None:
@@ -129,7 +134,7 @@ class Judge:
                 return ruling
         return Ruling("error", detail="the tests gave different results from run to run")
 
-    def _confirm_alone(self, version: Version, outcome: Outcome) -> Ruling | None:
+    def _confirm_alone(self, version: Variant, outcome: RunOutcome) -> Ruling | None:
         """The first test to reach the site goes first, and fills caches as it does in the suite."""
         suite, test = self._suite, outcome.test
         if test is None:
@@ -152,7 +157,7 @@ class Judge:
         slower = outcome.kind in _LIMITS and suite.learn_time(test, control.seconds)
         return None if slower else self._ruling(outcome)
 
-    def _confirm_in_order(self, version: Version, outcome: Outcome) -> Ruling | None:
+    def _confirm_in_order(self, version: Variant, outcome: RunOutcome) -> Ruling | None:
         """Repeat the suite up to the failure: it must pass without the fault and fail with it."""
         suite, test = self._suite, outcome.test or ""
         tests = suite.order[: suite.order.index(test) + 1] if test in suite.order else suite.order
@@ -171,7 +176,7 @@ class Judge:
                 return None
         return self._ruling(outcome)
 
-    def _control(self, tests: Sequence[str], repeats: int, fresh: bool = False) -> Outcome:
+    def _control(self, tests: Sequence[str], repeats: int, fresh: bool = False) -> RunOutcome:
         """Run without the fault, up to the first time that it goes wrong."""
         suite = self._suite
         request = suite.request(tests, _SLACK, ignored=set(suite.unreliable), fresh=fresh)
@@ -193,7 +198,7 @@ class Judge:
         else:
             self._suite.unreliable.add(test)
 
-    def _at_import(self, outcome: Outcome) -> Ruling:
+    def _at_import(self, outcome: RunOutcome) -> Ruling:
         """The suite could not be collected. The bare diff must do the same."""
         if outcome.kind == "cpu":
             return self._ruling(outcome)
@@ -208,7 +213,7 @@ class Judge:
             return Ruling("error", detail="the tests can no longer be collected without it")
         return Ruling("caught", detail="the tests cannot be collected")
 
-    def _ruling(self, outcome: Outcome) -> Ruling:
+    def _ruling(self, outcome: RunOutcome) -> Ruling:
         if outcome.kind in _LIMITS:
             return Ruling("timeout", outcome.test, _LIMITS[outcome.kind])
         if outcome.kind == "exited":

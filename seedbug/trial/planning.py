@@ -8,24 +8,25 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from seedbug.campaign.planning import load_plan
-from seedbug.campaign.project import Project
-from seedbug.campaign.trials import dismissed_ids, source_digest
 from seedbug.errors import SeedbugError
 from seedbug.flow.source import read_source
+from seedbug.git.changes import changed_lines
+from seedbug.project.model import Project
 from seedbug.seeding.allocation import counts_by_unit, history_weight
 from seedbug.seeding.units import Units
-from seedbug.trial.candidates import candidates
-from seedbug.trial.model import Fault, digest
-from seedbug.trial.sampling import drawn
-from seedbug.trial.sandbox import is_left_out
-from seedbug.trial.source import Source
+from seedbug.store.plans import load_plan
+from seedbug.store.trials import dismissed_ids, source_digest
+from seedbug.trial.execution.sandbox import is_left_out
+from seedbug.trial.faults.candidates import candidates
+from seedbug.trial.faults.model import LiveFault, digest
+from seedbug.trial.faults.sampling import drawn
+from seedbug.trial.faults.source import Source
 
 USUAL_FAULTS = 200
 _CONFIGURATION = ("pyproject.toml", "pytest.ini", "pytest.toml", "setup.cfg", "tox.ini")
 
 
-class Options(NamedTuple):
+class TrialOptions(NamedTuple):
     """docs/trial.md explains each one. `precision` is a share, and `shard` is (k, n)."""
 
     faults: int | None = None
@@ -38,18 +39,18 @@ class Options(NamedTuple):
     fork: bool = True
 
 
-class Plan(NamedTuple):
+class TrialPlan(NamedTuple):
     """This shard's `faults`, in the order drawn. Runs that share `name` are one trial."""
 
     name: str
-    faults: list[Fault]
+    faults: list[LiveFault]
     possible: int
     sources: dict[str, Source]
-    unit_of: Callable[[Fault], str]
+    unit_of: Callable[[LiveFault], str]
     notes: list[str]
 
 
-def plan_trial(project: Project, options: Options) -> Plan:
+def plan_trial(project: Project, options: TrialOptions) -> TrialPlan:
     """The same code, options and random seed give the same plan on every machine."""
     notes: list[str] = []
     sources = _sources(project, notes)
@@ -58,7 +59,7 @@ def plan_trial(project: Project, options: Options) -> Plan:
     modules = project.analyse([*sources]).modules if project.settings.units == "class" else {}
     units = Units(project.settings.units, modules)
 
-    def unit_of(fault: Fault) -> str:
+    def unit_of(fault: LiveFault) -> str:
         return units.at(fault.file, fault.line)
 
     past, weight = _history(project, [[units.of(file) for file in fix] for fix in past_files])
@@ -66,7 +67,7 @@ def plan_trial(project: Project, options: Options) -> Plan:
     sample = list(islice(order, _size(options)))
     name = digest(*_code(project), options.precision, options.arguments, *(f.id for f in sample))
     number, count = options.shard
-    return Plan(name, sample[number - 1 :: count], len(possible), sources, unit_of, notes)
+    return TrialPlan(name, sample[number - 1 :: count], len(possible), sources, unit_of, notes)
 
 
 def _sources(project: Project, notes: list[str]) -> dict[str, Source]:
@@ -83,12 +84,12 @@ def _sources(project: Project, notes: list[str]) -> dict[str, Source]:
 
 def _fixes(
     project: Project, span: str | None, sources: Mapping[str, Source], notes: list[str]
-) -> tuple[list[Fault], list[tuple[str, ...]]]:
+) -> tuple[list[LiveFault], list[tuple[str, ...]]]:
     """The fixes that can be undone, and the files of every fix."""
     if span is None:
         return [], []
-    from seedbug.seeding.fixes import fix_commits
-    from seedbug.trial.history import undone
+    from seedbug.git.fixes import fix_commits
+    from seedbug.trial.faults.undone_fixes import undone
 
     fixes = fix_commits(project.root, span, sources)
     faults = [fault for fix in fixes if (fault := undone(project.root, fix, sources))]
@@ -98,10 +99,8 @@ def _fixes(
 
 
 def _possible(
-    project: Project, options: Options, sources: Mapping[str, Source], fixes: list[Fault]
-) -> list[Fault]:
-    from seedbug.trial.history import changed_lines
-
+    project: Project, options: TrialOptions, sources: Mapping[str, Source], fixes: list[LiveFault]
+) -> list[LiveFault]:
     changed = None if options.diff is None else changed_lines(project.root, options.diff, sources)
     files = [file for file in sources if changed is None or file in changed]
     excluded, dismissed = project.settings.exclude_lines, dismissed_ids(project)
@@ -130,7 +129,7 @@ def _history(project: Project, fixes: Sequence[Sequence[str]]) -> tuple[dict[str
     return past, plan.history_weight if plan else history_weight(None, len(fixes))
 
 
-def _size(options: Options) -> int:
+def _size(options: TrialOptions) -> int:
     """A precision needs the most faults when half are caught."""
     if options.faults is None and options.precision:
         return math.ceil((0.98 / options.precision) ** 2 + 2 / options.precision)

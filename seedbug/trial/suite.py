@@ -7,8 +7,8 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from seedbug.trial.model import Fault
-from seedbug.trial.outcome import Request
+from seedbug.trial.execution.requests import RunRequest
+from seedbug.trial.faults.model import LiveFault
 from seedbug.trial.survey import Survey
 
 _FIRST = 20
@@ -46,10 +46,10 @@ class Suite:
         """Whether running these twice would take longer than the whole suite."""
         return 2 * self.seconds(tests) > self.seconds(self.order) + 2 * _SLOW
 
-    def request(self, tests: Sequence[str], slack: float = 1, **options: Any) -> Request:
+    def request(self, tests: Sequence[str], slack: float = 1, **options: Any) -> RunRequest:
         """With the limits that a faulty run has, times `slack`."""
         collecting = 2 * self.survey.collecting_cpu  # That run also had everything to compile.
-        return Request(
+        return RunRequest(
             tests,
             lambda test: slack * (1 + (5 * self._usual(test) if test else collecting)),
             lambda test: slack * (5 + 10 * self._usual(test)),
@@ -63,13 +63,15 @@ class Suite:
             self._longest[test] = seconds
         return slower
 
-    def learn_catch(self, fault: Fault, test: str) -> None:
+    def learn_catch(self, fault: LiveFault, test: str) -> None:
         """A test that caught one fault is likely to catch its neighbours."""
         with self._lock:
             self._catches[fault.file, fault.scope][test] += 1
             self._catches[(fault.file,)][test] += 1
 
-    def likeliest(self, fault: Fault, tests: Collection[str], near: Collection[str]) -> list[str]:
+    def likeliest(
+        self, fault: LiveFault, tests: Collection[str], near: Collection[str]
+    ) -> list[str]:
         """The best chances per second first. The rest keep their order, to share their fixtures.
 
         `near` are the tests known to run the fault's own site.

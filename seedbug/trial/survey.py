@@ -16,10 +16,10 @@ from typing import NamedTuple
 
 from seedbug.errors import SeedbugError
 from seedbug.text import plural
-from seedbug.trial.lane import Lane
-from seedbug.trial.model import Fault
-from seedbug.trial.outcome import Outcome, Request, Version
-from seedbug.trial.source import Site, Source
+from seedbug.trial.execution.lane import Lane
+from seedbug.trial.execution.requests import RunOutcome, RunRequest, Variant
+from seedbug.trial.faults.model import LiveFault
+from seedbug.trial.faults.source import Source, Span
 
 _SHOWN_LINES = 25
 
@@ -56,14 +56,14 @@ class Survey:
     memory: int
     tolerated: list[str]
     notes: set[str]
-    reaches: dict[Site | str, Reach] = field(default_factory=dict)
+    reaches: dict[Span | str, Reach] = field(default_factory=dict)
 
     @property
     def imports_source(self) -> bool:
         """Whether the tests run any of the copy's source at all."""
         return any(reach.tests or reach.early for reach in self.reaches.values())
 
-    def reach(self, fault: Fault) -> Reach:
+    def reach(self, fault: LiveFault) -> Reach:
         """An undone fix has several sites, or none if the fix only removed lines."""
         found = [self.reaches[site] for site in fault.sites or [fault.file]]
         tests = frozenset[str]().union(*(reach.tests for reach in found))
@@ -71,10 +71,13 @@ class Survey:
 
 
 def survey(
-    lanes: Sequence[Lane], pool: Executor, faults: Sequence[Fault], sources: Mapping[str, Source]
+    lanes: Sequence[Lane],
+    pool: Executor,
+    faults: Sequence[LiveFault],
+    sources: Mapping[str, Source],
 ) -> Survey:
     """Raises if the suite cannot be collected or has no passing test."""
-    places: list[Site | str] = [*sources, *dict.fromkeys(s for f in faults for s in f.sites)]
+    places: list[Span | str] = [*sources, *dict.fromkeys(s for f in faults for s in f.sites)]
     probed, backwards = _both_ways(lanes, pool, _probed(places, sources))
     plain = probed
     if not probed.done or not backwards.done or _failing(probed) != _failing(backwards):
@@ -90,14 +93,16 @@ def survey(
     return found
 
 
-def _request(step: int = 1) -> Request:
-    return Request((), whole=True, step=step, state=True, fresh=True, survey=True)
+def _request(step: int = 1) -> RunRequest:
+    return RunRequest((), whole=True, step=step, state=True, fresh=True, survey=True)
 
 
-def _both_ways(lanes: Sequence[Lane], pool: Executor, probed: Version) -> tuple[Outcome, Outcome]:
+def _both_ways(
+    lanes: Sequence[Lane], pool: Executor, probed: Variant
+) -> tuple[RunOutcome, RunOutcome]:
     """A test may hang in the wrong order, so none may take longer than the whole suite did."""
     began, patience = time.monotonic(), math.inf
-    request = Request(**{**vars(_request(-1)), "wall": lambda test: patience})
+    request = RunRequest(**{**vars(_request(-1)), "wall": lambda test: patience})
     started = pool.submit(lanes[1].run, None, request) if len(lanes) > 1 else None
     forwards = lanes[0].run(probed, _request())
     patience = 10 + 2 * (time.monotonic() - began)
@@ -105,22 +110,22 @@ def _both_ways(lanes: Sequence[Lane], pool: Executor, probed: Version) -> tuple[
 
 
 def _probed(
-    places: Sequence[Site | str], sources: Mapping[str, Source], sites: bool = True
-) -> Version:
+    places: Sequence[Span | str], sources: Mapping[str, Source], sites: bool = True
+) -> Variant:
     """A probe's number is its place's position. A file's name stands for its last line."""
     numbered = defaultdict(list)
     for number, place in enumerate(places):
-        if isinstance(place, Site) and sites:
+        if isinstance(place, Span) and sites:
             numbered[place.file].append((place, number))
     files = {place: number for number, place in enumerate(places) if isinstance(place, str)}
-    return Version({file: sources[file].probed(numbered[file], n) for file, n in files.items()})
+    return Variant({file: sources[file].probed(numbered[file], n) for file, n in files.items()})
 
 
-def _failing(outcome: Outcome) -> set[str]:
+def _failing(outcome: RunOutcome) -> set[str]:
     return {test for test, result in outcome.results.items() if result["outcome"] == "failed"}
 
 
-def _check(plain: Outcome) -> None:
+def _check(plain: RunOutcome) -> None:
     if not plain.ready:
         said = "\n".join(plain.output.strip().splitlines()[-_SHOWN_LINES:])
         raise SeedbugError(
@@ -145,11 +150,11 @@ def _check(plain: Outcome) -> None:
         )
 
 
-def _findings(plain: Outcome, probed: Outcome, backwards: Outcome) -> Survey:
+def _findings(plain: RunOutcome, probed: RunOutcome, backwards: RunOutcome) -> Survey:
     failing = _failing(plain)
     sound = set(plain.ready["tests"]) - failing
 
-    def lost(outcome: Outcome) -> set[str]:
+    def lost(outcome: RunOutcome) -> set[str]:
         return sound - (outcome.results.keys() - _failing(outcome))
 
     runs = (plain, probed, backwards)
@@ -173,8 +178,8 @@ def _findings(plain: Outcome, probed: Outcome, backwards: Outcome) -> Survey:
 
 
 def _reaches(
-    places: Sequence[Site | str], probed: Outcome, coarse: bool
-) -> dict[Site | str, Reach]:
+    places: Sequence[Span | str], probed: RunOutcome, coarse: bool
+) -> dict[Span | str, Reach]:
     tests = defaultdict(set)
     for test, result in probed.results.items():
         for number in result["hits"]:
@@ -185,4 +190,4 @@ def _reaches(
         place: Reach(frozenset(tests[number]), number in early, number in shared)
         for number, place in enumerate(places)
     }
-    return {p: found[p.file if coarse and isinstance(p, Site) else p] for p in places}
+    return {p: found[p.file if coarse and isinstance(p, Span) else p] for p in places}

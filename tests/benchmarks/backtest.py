@@ -27,25 +27,25 @@ from typing import NamedTuple
 
 from packages import fetch
 
-from seedbug.campaign.assessment import Assessor
-from seedbug.campaign.evidence import Evidence, learn_baseline
-from seedbug.campaign.journals import Visit, read_run
-from seedbug.campaign.ledger import Fault
-from seedbug.campaign.markers import marker_results
-from seedbug.campaign.project import open_project
-from seedbug.campaign.runs import stored_runs
 from seedbug.estimate.recapture import Estimate
 from seedbug.flow.source import parse
+from seedbug.project.model import open_project
+from seedbug.results.assessment import Assessor
+from seedbug.results.evidence import Evidence, learn_baseline
+from seedbug.results.markers import marker_results
 from seedbug.seeding.baseline import Baseline, Seen
 from seedbug.seeding.conditions import statement_nodes
 from seedbug.seeding.following import follow
 from seedbug.seeding.history import gather
 from seedbug.seeding.planner import Planner
 from seedbug.seeding.units import Units
+from seedbug.store.journals import Visit, read_run
+from seedbug.store.ledger import Fault
+from seedbug.store.runs import stored_runs
 from seedbug.tables.faults import FaultRow
 
 RECORD_EVERY_TEST = """
-import pytest, seedbug.campaign.session as session
+import pytest, seedbug.recording.session as session
 session.BASELINE_REPEATS = 10**9
 pytest.main(["-q", "tests", "--seedbug-baseline", "--seedbug-depth=3"])
 """

@@ -133,9 +133,10 @@ def by_hand(options):
 
 def interval(options):
     """Run every fault, and then see how often a sample's interval holds that share."""
-    from seedbug.campaign.project import open_project
-    from seedbug.campaign.trials import score, stored_trials
-    from seedbug.trial.planning import Options, plan_trial
+    from seedbug.project.model import open_project
+    from seedbug.results.trial_summary import score
+    from seedbug.store.trials import stored_trials
+    from seedbug.trial.planning import TrialOptions, plan_trial
 
     wall, _, everything = trial(options, "all", 10**6)
     truth = everything["share"]
@@ -151,7 +152,9 @@ def interval(options):
     for seed in range(options.samples):
         source = [str(options.scratch / "all" / (options.only or options.package))]
         project = open_project(options.scratch / "all", source=source, random_seed=seed)
-        drawn = score(judged[f.id] for f in plan_trial(project, Options(options.faults)).faults)
+        drawn = score(
+            judged[f.id] for f in plan_trial(project, TrialOptions(options.faults)).faults
+        )
         held += drawn.share_low <= truth <= drawn.share_high
     print(f"The interval holds the full share for {held} of {options.samples} random seeds.")
     return low <= truth <= high

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from seedbug import Tally
-from seedbug.estimate.matching import Outcome, chao, further_effort, matched_estimate
+from seedbug.estimate.matching import MarkerOutcome, chao, further_effort, matched_estimate
 
 
 def campaigns(faults_ease, markers_ease=2.0, inert=0, progress=0.5, rounds=300):
@@ -17,8 +17,8 @@ def campaigns(faults_ease, markers_ease=2.0, inert=0, progress=0.5, rounds=300):
     for _ in range(rounds):
         captures = rng.binomial(rng.geometric(1 / markers_ease, 200), progress).tolist()
         able = (rng.random(inert) < 0.3).tolist()
-        markers = [Outcome(n) for n in captures[inert:]]
-        markers += [Outcome(n * can, 0.3) for n, can in zip(captures, able, strict=False)]
+        markers = [MarkerOutcome(n) for n in captures[inert:]]
+        markers += [MarkerOutcome(n * can, 0.3) for n, can in zip(captures, able, strict=False)]
         detections = rng.binomial(rng.geometric(1 / faults_ease, 80), progress).tolist()
         yield markers, [n for n in detections if n], detections.count(0)
 
@@ -64,7 +64,7 @@ def test_far_harder_faults_are_warned_of_and_stay_inside_the_interval():
 
 def test_markers_captured_in_clumps_widen_the_interval():
     def width(size):
-        markers = [Outcome(at // 10 % 2, clump=at // size) for at in range(200)]
+        markers = [MarkerOutcome(at // 10 % 2, clump=at // size) for at in range(200)]
         estimate = matched_estimate(markers, 100).estimate
         return estimate.remaining_high - estimate.remaining_low
 
@@ -72,7 +72,7 @@ def test_markers_captured_in_clumps_widen_the_interval():
 
 
 def test_with_nothing_to_correct_it_is_the_plain_estimate():
-    markers = [Outcome(int(at < 13)) for at in range(52)]
+    markers = [MarkerOutcome(int(at < 13)) for at in range(52)]
     assert matched_estimate(markers, 21).estimate == Tally(52, 13, 21).estimate()
 
 
@@ -92,7 +92,9 @@ def test_further_effort_follows_the_rate_so_far():
 
 def test_missed_conditions_are_not_explained_away_and_one_capture_is_no_cliff():
     def result(conditions):
-        markers = [Outcome(1)] * 32 + [Outcome(int(at < conditions), 0.4) for at in range(20)]
+        markers = [MarkerOutcome(1)] * 32 + [
+            MarkerOutcome(int(at < conditions), 0.4) for at in range(20)
+        ]
         return matched_estimate(markers, 5)
 
     assert result(0).uneven and not result(6).uneven

@@ -159,7 +159,7 @@ def test_the_command_answers_first_and_says_what_it_assumes():
     assert lines[0] == (
         "Leaving less than 1% of the faults, with 95% confidence, takes 5 rounds in all."
     )
-    assert lines[4].split()[3:] == ["69.433%", "82.057%", "95.310%"]
+    assert lines[5].split()[3:] == ["69.433%", "82.057%", "95.310%"]
     assert "not a measurement" in lines[-1]
 
 

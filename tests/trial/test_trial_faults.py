@@ -8,13 +8,13 @@ import textwrap
 
 import pytest
 
-from seedbug.campaign.project import open_project
-from seedbug.trial import sampling
-from seedbug.trial.candidates import candidates
-from seedbug.trial.diffs import unified
-from seedbug.trial.inside import PROBE
-from seedbug.trial.planning import Options, plan_trial
-from seedbug.trial.source import Source
+from seedbug.project.model import open_project
+from seedbug.trial.faults import sampling
+from seedbug.trial.faults.candidates import candidates
+from seedbug.trial.faults.diffs import unified
+from seedbug.trial.faults.source import Source
+from seedbug.trial.planning import TrialOptions, plan_trial
+from seedbug.trial.worker import PROBE
 
 pytest_plugins = ["trial_support"]
 
@@ -135,7 +135,7 @@ def test_a_diff_is_utf8_unless_the_changed_line_is_not():
 
 
 def drawn(seed=0, **options):
-    return plan_trial(open_project(random_seed=seed), Options(**options)).faults
+    return plan_trial(open_project(random_seed=seed), TrialOptions(**options)).faults
 
 
 @pytest.fixture

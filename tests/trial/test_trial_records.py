@@ -10,25 +10,24 @@ import time
 import pytest
 from scipy import stats
 
-from seedbug.campaign.project import open_project
-from seedbug.campaign.trials import (
-    TrialFault,
+from seedbug.errors import SeedbugError
+from seedbug.project.model import open_project
+from seedbug.report.trial import render_text, summary_lines
+from seedbug.results.trial_summary import score, trial_summary
+from seedbug.store.trials import (
+    JudgedFault,
     TrialRecord,
     dismiss,
     merge_trials,
     save_trial,
-    score,
     stored_trials,
-    trial_summary,
 )
-from seedbug.errors import SeedbugError
-from seedbug.report.trial import render_text, summary_lines
 
 pytest_plugins = ["trial_support"]
 
 
 def fault(name, verdict, file="m.py", diff=""):
-    return TrialFault(str(name), file, 1, file, "constant", diff, verdict)
+    return JudgedFault(str(name), file, 1, file, "constant", diff, verdict)
 
 
 def store(project, faults, shard=1, shards=1, **more):

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from seedbug.trial.inside import PROBE
+from seedbug.trial.worker import PROBE
 
 pytest_plugins = ["trial_support"]
 

@@ -16,7 +16,7 @@ from seedbug.estimate.growth.outlook import Interval, Outlook
 from seedbug.estimate.growth.posterior import Draws, draw
 from seedbug.estimate.growth.rates import rate_spread
 from seedbug.estimate.growth.recommendation import TWINS, averaged, draw_all, recommend
-from seedbug.estimate.growth.result import Assessment, Growth, HeldOut, Module
+from seedbug.estimate.growth.result import Growth, HeldOut, ModelAssessment, ModuleGrowth
 from seedbug.estimate.growth.trend import laplace
 
 HELD_OUT_FROM = 2 / 3
@@ -65,10 +65,10 @@ def analyse(
     return replace(growth, warnings=warnings)
 
 
-def _assess(name: str, data: Failures) -> Assessment:
+def _assess(name: str, data: Failures) -> ModelAssessment:
     fit = fit_model(name, data)
     if not fit.converged:
-        return Assessment(fit)
+        return ModelAssessment(fit)
     parts = {share: first_part(data, share) for share in REFITS}
     refits = {share: (part, refit(name, part)) for share, part in parts.items() if part}
     error = None
@@ -77,12 +77,12 @@ def _assess(name: str, data: Failures) -> Assessment:
         predicted = predict_found(early, part, data)
         error = None if predicted is None else predicted / data.found - 1
     u_plot, y_plot = calibrate(list(refits.values()), data)
-    return Assessment(fit, held_out_error=error, u_plot=u_plot, y_plot=y_plot)
+    return ModelAssessment(fit, held_out_error=error, u_plot=u_plot, y_plot=y_plot)
 
 
 def _with_interval(
-    model: Assessment, data: Failures, draws: Mapping[str, Draws], confidence: float
-) -> Assessment:
+    model: ModelAssessment, data: Failures, draws: Mapping[str, Draws], confidence: float
+) -> ModelAssessment:
     fit = model.fit
     if fit.total is None:
         return model
@@ -96,7 +96,7 @@ def _with_interval(
     return replace(model, remaining=remaining, outlook=outlook if on_time else None)
 
 
-def _ranked(models: list[Assessment]) -> list[Assessment]:
+def _ranked(models: list[ModelAssessment]) -> list[ModelAssessment]:
     """Only likelihoods of the very same observations are compared; a tie goes to the first."""
     scores = {
         model.fit.name: round(model.fit.aic, 6)
@@ -115,5 +115,5 @@ def _held_out(data: Failures, confidence: float) -> HeldOut | None:
     return HeldOut(part.end, further._map(lambda count: count + part.found), data.found)
 
 
-def _module(name: str, data: Failures, confidence: float) -> Module:
-    return Module(name, data.found, recommend(data, confidence), fit_model(SQUARED, data))
+def _module(name: str, data: Failures, confidence: float) -> ModuleGrowth:
+    return ModuleGrowth(name, data.found, recommend(data, confidence), fit_model(SQUARED, data))

@@ -16,7 +16,7 @@ from seedbug.estimate.growth.trend import Trend
 
 
 @dataclass(frozen=True)
-class Assessment:
+class ModelAssessment:
     """One model's fit, and how it is judged."""
 
     fit: Fit
@@ -49,7 +49,7 @@ class HeldOut:
 
 
 @dataclass(frozen=True)
-class Module:
+class ModuleGrowth:
     """One module's own data: the recommended answer, and the hypergeometric model's."""
 
     name: str
@@ -66,10 +66,10 @@ class Growth:
     confidence: float
     trend: Trend
     recommendation: Recommendation
-    models: tuple[Assessment, ...]
+    models: tuple[ModelAssessment, ...]
     held_out: HeldOut | None
     stages: tuple[Stage, ...]
-    modules: tuple[Module, ...]
+    modules: tuple[ModuleGrowth, ...]
     rates: RateSpread | None
     warnings: Mapping[str, str]
     """Messages by id."""

@@ -6,7 +6,8 @@ r is the chance per link that a fault's effect is noticed, and K the faults per 
 from seedbug.estimate.pathfit.bound import PathEstimate, estimate_from_paths, estimate_from_traces
 from seedbug.estimate.pathfit.curve import GrowthCurve, predict_curve, typical_shape
 from seedbug.estimate.pathfit.fit import PathFit, fit_paths
-from seedbug.estimate.pathfit.links import Link, expected_faults, simulate
+from seedbug.estimate.pathfit.links import RatedLink as Link
+from seedbug.estimate.pathfit.links import expected_faults, simulate
 from seedbug.estimate.pathfit.traces import cumulative_vectors
 
 __all__ = [

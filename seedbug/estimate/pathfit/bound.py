@@ -11,7 +11,7 @@ import numpy as np
 
 from seedbug.errors import SeedbugError
 from seedbug.estimate.pathfit.checks import Floats, amounts, rates
-from seedbug.estimate.pathfit.fit import Method, Observations, PathFit
+from seedbug.estimate.pathfit.fit import Method, PathFit, PathSeries
 from seedbug.estimate.pathfit.program import Name, Program
 from seedbug.estimate.pathfit.traces import new_vectors
 from seedbug.estimate.paths import path_vector, weighted_paths
@@ -76,7 +76,7 @@ def estimate_from_paths(
     rates(list(known_r.values()))
     gains = [_gain(test, depth, weights, known_r) for test in new_paths]
     fixed = np.array([gain[1] for gain in gains])
-    observations = Observations([gain[0] for gain in gains], new_faults, method, fixed)
+    observations = PathSeries([gain[0] for gain in gains], new_faults, method, fixed)
     return _estimate(Program(matrices, weights, known_r), observations, depth, r)
 
 
@@ -90,7 +90,7 @@ def estimate_from_traces(
 ) -> PathEstimate[str]:
     """Fit and bound one graph, named "program", from each test's links and new faults."""
     vectors = [vector.astype(float) for vector in new_vectors(traces)]
-    observations = Observations(vectors, new_faults, method)
+    observations = PathSeries(vectors, new_faults, method)
     for index, possible in enumerate(path_vector(matrix, _CHECKED_LENGTHS)):
         tested = sum(int(vector[index]) for vector in vectors if index < len(vector))
         if tested > possible:
@@ -129,7 +129,7 @@ def _gain(
 
 
 def _estimate(
-    program: Program[Name], observations: Observations, depth: int, r: float | None
+    program: Program[Name], observations: PathSeries, depth: int, r: float | None
 ) -> PathEstimate[Name]:
     fit = observations.fit(r)
     values = np.array([fit.r])

@@ -38,7 +38,7 @@ class PathFit:
     expected: tuple[float, ...]
 
 
-class Observations:
+class PathSeries:
     """What each test added: paths by length, weight that does not depend on r, and faults."""
 
     def __init__(
@@ -159,7 +159,7 @@ def fit_paths(
     new_faults = np.diff(amounts(cumulative_faults, "the cumulative faults"), prepend=0.0)
     for index in np.flatnonzero(new_faults < 0):
         _check_rises(new_faults[index : index + 1], int(index) + 1, "the count of faults")
-    return Observations(new_vectors, new_faults, method).fit(r)
+    return PathSeries(new_vectors, new_faults, method).fit(r)
 
 
 def _check_rises(changes: Floats, number: int, what: str) -> None:

@@ -9,9 +9,10 @@ import math
 import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, chain
 from typing import TypeVar
 
+import networkx
 import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
@@ -27,7 +28,7 @@ _DIVERGED = 1e12
 
 
 @dataclass(frozen=True)
-class Link:
+class RatedLink:
     """A link between two junctions, its r, and the faults that it is expected to hold."""
 
     start: Hashable
@@ -36,7 +37,7 @@ class Link:
     faults: float = 1.0
 
 
-def expected_faults(links: Iterable[Link]) -> float:
+def expected_faults(links: Iterable[RatedLink]) -> float:
     """The faults that testing every path would find; infinite where the sum diverges."""
     given = list(links)
     rates([link.r for link in given])
@@ -52,22 +53,15 @@ def expected_faults(links: Iterable[Link]) -> float:
     return faults + math.fsum(x.faults * (1 - x.r) * noticed[reached[x.end]] for x in spreading)
 
 
-def _reached(links: list[Link]) -> dict[Hashable, int]:
+def _reached(links: list[RatedLink]) -> dict[Hashable, int]:
     """Number the junctions that an unnoticed effect can reach. Loops elsewhere do not count."""
-    onward: dict[Hashable, list[Hashable]] = {}
-    for link in links:
-        if link.r < 1:
-            onward.setdefault(link.start, []).append(link.end)
-    reached: dict[Hashable, int] = {}
-    waiting = [link.end for link in links if link.faults and link.r < 1]
-    while waiting:
-        if (junction := waiting.pop()) not in reached:
-            reached[junction] = len(reached)
-            waiting.extend(onward.get(junction, ()))
-    return reached
+    graph = networkx.DiGraph([(link.start, link.end) for link in links if link.r < 1])
+    sources = [link.end for link in links if link.faults and link.r < 1]
+    layers = networkx.bfs_layers(graph, list(dict.fromkeys(sources)))
+    return {junction: number for number, junction in enumerate(chain.from_iterable(layers))}
 
 
-def _noticed(links: list[Link], index: dict[Hashable, int]) -> Floats | None:
+def _noticed(links: list[RatedLink], index: dict[Hashable, int]) -> Floats | None:
     """How often an effect at each junction is noticed further on: x = b + Mx, if it converges.
 
     M is not negative, so its powers converge just when (I − M)y = 1 has a positive solution.

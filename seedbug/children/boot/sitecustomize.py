@@ -1,0 +1,61 @@
+"""Brings a starting Python into a measured run or a trial, then runs any other `sitecustomize`.
+
+Any Python may run this file, even one that is too old for seedbug or does not have it installed.
+"""
+
+import os
+import sys
+
+
+def _load(name, folder):  # type: (str, str) -> None
+    """Import a package from its folder, which need not be on sys.path."""
+    if name not in sys.modules:
+        loading = sys.modules["_frozen_importlib_external"]
+        spec = loading.spec_from_file_location(name, os.path.join(folder, "__init__.py"))
+        sys.modules[name] = sys.modules["_frozen_importlib"].module_from_spec(spec)
+        spec.loader.exec_module(sys.modules[name])
+
+
+def _manifest(variable):  # type: (str) -> str | None
+    return os.environ.pop(variable + "_ONCE", None) or os.environ.get(variable)
+
+
+def _restore_python_path():  # type: () -> None
+    """If the parent gave this process an environment of its own, put back exactly that one."""
+    own = os.environ.pop("SEEDBUG_ONCE_PATH", None)
+    if own:
+        os.environ["PYTHONPATH"] = own[1:]
+    elif own is not None:
+        os.environ.pop("PYTHONPATH", None)
+
+
+def _join(package, lane, run):  # type: (str, str | None, str | None) -> None
+    if lane:
+        _load("seedbug", package)
+        _load("_seedbug_trial", os.path.join(package, "trial", "worker"))
+        __import__("_seedbug_trial.joining").joining.join(lane)
+    if run:
+        _load("seedbug", package)
+        from seedbug.recording.measuring import start_in_child
+
+        start_in_child(run)
+
+
+def _main():  # type: () -> None
+    here = os.path.dirname(os.path.abspath(__file__))
+    sys.path[:] = [entry for entry in sys.path if entry != here]
+    sys.path_importer_cache.pop(here, None)
+    lane, run = _manifest("SEEDBUG_TRIAL_LANE"), _manifest("SEEDBUG_MANIFEST")
+    _restore_python_path()
+    if sys.hexversion >= 0x030B0000:
+        _join(os.path.dirname(os.path.dirname(here)), lane, run)
+    own = sys.modules.pop("sitecustomize")
+    try:
+        __import__("sitecustomize")
+    except ImportError as error:
+        sys.modules["sitecustomize"] = own
+        if getattr(error, "name", "sitecustomize") != "sitecustomize":
+            raise
+
+
+_main()

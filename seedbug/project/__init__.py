@@ -1,0 +1,1 @@
+"""A project's root, its source files and their flowgraphs."""

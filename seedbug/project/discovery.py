@@ -1,0 +1,149 @@
+"""Which files are the project's source."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
+
+from seedbug.errors import SeedbugError
+from seedbug.globs import matches
+from seedbug.settings import Settings
+
+_NEVER = frozenset({"__pycache__", "node_modules", "site-packages", "dist-packages"})
+_TOP_TESTS = frozenset({"test", "testing"})
+_TOP_EXTRAS = frozenset(
+    {"bench", "benchmark", "benchmarks", "build", "dist", "doc", "docs", "example", "examples"}
+    | {"extras", "misc", "mutants", "scripts", "tools", "typing_tests"}
+)
+_TOP_SCRIPTS = frozenset({"setup.py", "noxfile.py", "toxfile.py", "versioneer.py"})
+COPY_SIGN = "_seedbug_markers"
+"""A directory that holds this is a seeded copy, and no part of the project."""
+
+
+def project_name(root: Path, path: str | os.PathLike[str]) -> str:
+    """The one spelling of a file: relative to the root with slashes, or absolute if outside."""
+    absolute = Path(os.path.abspath(root / path))
+    for spelling in (absolute.resolve(), absolute):
+        if spelling.is_relative_to(root):
+            return spelling.relative_to(root).as_posix()
+    return absolute.resolve().as_posix()
+
+
+def discover(
+    root: Path, settings: Settings, sources: Sequence[str], *, tests: bool = False
+) -> list[str]:
+    """The Python files under `sources`. Test files are left out unless named, or `tests` is set."""
+    found = {}
+    for source in sources:
+        path = root / source
+        if not path.exists():
+            raise SeedbugError(f"{source}: there is no such file or directory in {root}.")
+        if path.is_dir():
+            names = _walk(root, path, settings, tests or _is_test_folder(root, path))
+        else:
+            names = iter([project_name(root, path)])
+        found.update(dict.fromkeys(names))
+    return sorted(file for file in found if not _filtered(file, settings))
+
+
+def why_left_out(root: Path, settings: Settings, sources: Sequence[str], file: str) -> str | None:
+    """Why `discover` does not give `file`, or None if it does."""
+    if file in discover(root, settings, sources):
+        return None
+    path = root / file
+    if not path.is_file():
+        return "there is no such file"
+    tops = [root / source for source in sources if path.is_relative_to(root / source)]
+    if not tops:
+        return f"it is outside the source, which is {', '.join(sources)}"
+    top = max(tops, key=lambda top: len(top.parts))
+    tests = _is_test_folder(root, top)
+    for folder in reversed(path.parents):
+        if top in folder.parents and (why := _skipped_folder(root, str(folder), settings, tests)):
+            return f"{project_name(root, folder)}/ is {why}"
+    why = _filtered(file, settings) or _skipped_file(path.name, path.parent == root, tests)
+    return why or "it is behind a link that does not lead to a package"
+
+
+def _filtered(file: str, settings: Settings) -> str | None:
+    if pattern := next((pattern for pattern in settings.omit if matches(file, [pattern])), None):
+        return f'it matches "{pattern}" in the omit setting'
+    if settings.include and not matches(file, settings.include):
+        return "it matches nothing in the include setting"
+    return None
+
+
+def _walk(root: Path, top: Path, settings: Settings, tests: bool) -> Iterator[str]:
+    followed: set[str] = set()
+    for directory, folders, files in os.walk(top, followlinks=True):
+        prefix = project_name(root, directory)
+        prefix = "" if prefix == "." else prefix + "/"
+        folders[:] = [
+            name
+            for name in sorted(folders)
+            if not _skipped_folder(root, path := os.path.join(directory, name), settings, tests)
+            and (not os.path.islink(path) or _follow(path, followed))
+        ]
+        for name in files:
+            if not _skipped_file(name, not prefix, tests):
+                path = os.path.join(directory, name)
+                yield project_name(root, path) if os.path.islink(path) else prefix + name
+
+
+def _follow(link: str, followed: set[str]) -> bool:
+    """Only a link to a package is source, and only once. Others lead to data and build trees."""
+    target = os.path.realpath(link)
+    if target in followed or not os.path.exists(os.path.join(target, "__init__.py")):
+        return False
+    followed.add(target)
+    return not Path(os.path.realpath(os.path.dirname(link))).is_relative_to(target)
+
+
+def _skipped_folder(root: Path, path: str, settings: Settings, tests: bool) -> str | None:
+    """What a directory is, if that makes it no part of the source."""
+    parent, name = os.path.split(path)
+    if name.startswith(".") or name in _NEVER or path == os.path.abspath(root / settings.dir):
+        return "hidden, or holds generated or installed files"
+    if any(os.path.exists(os.path.join(path, sign)) for sign in ("pyvenv.cfg", "conda-meta")):
+        return "a virtual environment"
+    if name == COPY_SIGN or os.path.exists(os.path.join(path, COPY_SIGN)):
+        return "a seeded copy"
+    if tests or settings.include:
+        return None
+    at_top = parent == str(root)
+    if name == "tests" or (at_top and name in _TOP_TESTS):
+        return "a directory of tests"
+    if at_top and name in _TOP_EXTRAS and not os.path.exists(os.path.join(path, "__init__.py")):
+        return "a side directory that is not a package"
+    return None
+
+
+def _skipped_file(name: str, at_top: bool, tests: bool) -> str | None:
+    if not name.endswith(".py") or name.startswith("."):
+        return "it is hidden, or its name does not end in .py"
+    if tests:
+        return None
+    if name.startswith("test_") or name.endswith("_test.py") or name in ("conftest.py", "tests.py"):
+        return "its name is that of a test file"
+    return "it is a build script" if at_top and name in _TOP_SCRIPTS else None
+
+
+def _is_test_folder(root: Path, path: Path) -> bool:
+    """A user who names such a directory as source wants its tests measured."""
+    return path.name in ("tests", *_TOP_TESTS) and path != root
+
+
+def module_names(files: Collection[str]) -> dict[str, str]:
+    """The file for each name under which an installed copy of it could be imported.
+
+    `src/shop/cart.py` may be `src.shop.cart` or `shop.cart`, but not `cart` if `shop` is a package.
+    """
+    modules: dict[str, str] = {}
+    for file in (file for file in files if not os.path.isabs(file)):
+        parts = file.removesuffix(".py").removesuffix("/__init__").split("/")
+        for start in range(len(parts)):
+            modules.setdefault(".".join(parts[start:]), file)
+            if "/".join([*parts[: start + 1], "__init__.py"]) in files:
+                break
+    return modules

@@ -1,0 +1,97 @@
+"""Decides this pytest process's part in a run."""
+
+from __future__ import annotations
+
+import gc
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import pytest
+
+from seedbug.errors import SeedbugError
+from seedbug.pytest_plugin.tracking import Tracker
+from seedbug.recording.measuring import current
+from seedbug.runtime import debug
+from seedbug.runtime.messages import Manifest
+
+
+def start(config: pytest.Config, asked: bool) -> None:
+    """Lead a run, or join the one that another process is leading."""
+    options = config.known_args_namespace
+    if getattr(options, "help", False) or getattr(options, "version", False):
+        return
+    remote, inherited = sys.modules.get("seedbug.pytest_plugin.remote_worker"), current()
+    if remote and remote.invitations:
+        config.pluginmanager.register(remote.Relay(config))
+    elif inherited and inherited.log.test:
+        # pytest within a test, as with pytester. Unless it asks, all of it is that test's work.
+        if asked:
+            _lead(config)
+    elif inherited and (not asked or _is_worker(inherited.manifest)):
+        config.pluginmanager.register(Tracker(config, inherited))
+    elif asked:
+        _lead(config)
+
+
+def _is_worker(manifest: Manifest) -> bool:
+    """Whether xdist started this process after the run began."""
+    return os.environ.get("PYTEST_XDIST_TESTRUNUID") not in (None, manifest["outer_workers"])
+
+
+def _lead(config: pytest.Config) -> None:
+    debug.start(config.known_args_namespace.seedbug_debug)
+    try:
+        with _own_work():
+            from seedbug.pytest_plugin.leader import Leader
+
+            config.pluginmanager.register(Leader(config, _own_work))
+    except (SeedbugError, OSError) as error:
+        raise pytest.UsageError(f"seedbug: {error}") from None
+    except KeyboardInterrupt:
+        raise pytest.UsageError("seedbug: interrupted before any test ran.") from None
+
+
+@contextmanager
+def _own_work() -> Iterator[None]:
+    """seedbug's own work. It makes no cycles, and collecting would walk all that the tests hold."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        with standard_modules():
+            yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
+@contextmanager
+def standard_modules() -> Iterator[None]:
+    """A project may have its own `statistics.py`. Let seedbug and the tests each get theirs."""
+    home, before = os.path.dirname(os.__file__), set(sys.modules)
+    theirs = {
+        name: sys.modules.pop(name)
+        for name in before & sys.stdlib_module_names
+        if _is_foreign(sys.modules[name], home)
+    }
+    sys.path.insert(0, home)
+    try:
+        yield
+    finally:
+        sys.path.remove(home)
+        measuring = current()
+        for name in sys.modules.keys() - before:
+            top = name.partition(".")[0]
+            if (
+                measuring
+                and top in measuring.manifest["source"]["modules"]
+                and top in sys.stdlib_module_names
+            ):
+                del sys.modules[name]
+        sys.modules.update(theirs)
+
+
+def _is_foreign(module: object, home: str) -> bool:
+    path = vars(module).get("__file__") if type(module) is type(sys) else None
+    return isinstance(path, str) and path.endswith(".py") and not path.startswith(home + os.sep)

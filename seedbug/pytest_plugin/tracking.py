@@ -1,0 +1,53 @@
+"""Tells the recorder which test is running, and brings xdist's workers into the run."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Generator
+from typing import Any
+
+import pytest
+
+from seedbug.children.environment import MANIFEST
+from seedbug.recording.measuring import Measuring
+
+
+class Tracker:
+    """A pytest plugin, in every process that runs tests."""
+
+    def __init__(self, config: pytest.Config, measuring: Measuring) -> None:
+        self._config = config
+        self._measuring = measuring
+        self._order: dict[str, int] = {}
+
+    @pytest.hookimpl(trylast=True)
+    def pytest_collection_finish(self, session: pytest.Session) -> None:
+        self._order = {item.nodeid: index for index, item in enumerate(session.items)}
+        self._measuring.log.out_of_order = hasattr(self._config, "workerinput")
+
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
+    def pytest_runtest_protocol(self, item: pytest.Item) -> Generator[None, object, object]:
+        log = self._measuring.log
+        log.start_test(item.nodeid, self._order.get(item.nodeid, 0))
+        try:
+            return (yield)
+        finally:
+            log.start_test("", len(self._order))
+
+    def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
+        if report.failed:
+            self._measuring.log.note("failed", report.nodeid)
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_xdist_newgateway(self, gateway: Any) -> None:
+        """A local worker is a child like any other, and finds the run by its environment."""
+        manifest = self._measuring.manifest["path"]
+        if not gateway.spec.popen or gateway.spec.via or os.environ.get(MANIFEST) != manifest:
+            from seedbug.pytest_plugin.remote_controller import invite
+
+            invite(gateway, self._config.rootpath, self._measuring)
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_testnodedown(self, node: Any, error: object) -> None:
+        if error and not hasattr(node, "workeroutput"):  # Ctrl-C also counts as an error.
+            self._measuring.log.note("worker-crash", node.gateway.id)

@@ -1,0 +1,138 @@
+"""Ways into code that do not pass the import hook. Follows the rules of `seedbug.runtime`."""
+
+import builtins
+import sys
+
+from seedbug.children.environment import MANIFEST
+from seedbug.children.guide import ChildGuide
+from seedbug.recording.hook import Hook
+from seedbug.runtime.log import Log
+from seedbug.runtime.patches import Patches
+from seedbug.runtime.recorder import TABLE
+from seedbug.runtime.system import read_bytes
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from types import CodeType
+    from typing import Any
+
+globals()["__builtins__"] = dict(vars(builtins))
+
+
+class Adapters:
+    """Adapts other modules once the program has imported them, and imports none itself.
+
+    With a `manifest`, children are led to it whatever environment they are given.
+    """
+
+    def __init__(self, hook: Hook, log: Log, manifest: str = "") -> None:
+        self._hook = hook
+        self._log = log
+        self._patches = Patches()
+        self._waiting: dict[tuple[str, str], Callable[[Any], None]] = {
+            ("runpy", "run_path"): self._runpy,
+            ("unittest.result", "TestResult"): self._unittest,
+            ("_pytest.assertion.rewrite", "_read_pyc"): self._pytest,
+            ("numba.core.bytecode", "get_code_object"): self._numba,
+        }
+        if manifest:
+            guide = ChildGuide(MANIFEST, manifest, self._patches, log.note, log.declare_test)
+            self._waiting["subprocess", "Popen"] = guide.adapt_subprocess
+            self._waiting["multiprocessing.util", "spawnv_passfds"] = guide.adapt_multiprocessing
+            hook.awaited.add("subprocess")  # It may well be the program's last import.
+
+    def adapt(self) -> None:
+        """Adapt whatever has been imported since the last call."""
+        for module, name in list(self._waiting):
+            found = sys.modules.get(module)
+            if type(found) is type(sys) and name in vars(found):
+                try:  # noqa: SIM105 - contextlib is not loaded at start-up.
+                    self._waiting.pop((module, name), id)(found)
+                except AttributeError:  # The program has a module of its own by that name.
+                    pass
+
+    def undo(self) -> None:
+        """Put back whatever nobody else has replaced since."""
+        self._waiting.clear()
+        self._patches.undo()
+
+    def _runpy(self, runpy: "Any") -> None:
+        """`run_path` compiles by itself. It is how spawned workers load the main script."""
+
+        def measured(
+            compile: "Any", source: bytes, path: str, mode: str, **options: "Any"
+        ) -> "Any":
+            plain = compile(source, path, mode, **options)
+            file = self._hook.project_file(path)
+            found = self._hook.code(file, path) if file else None
+            return found[0] if found else plain
+
+        self._patches.wrap(runpy, "compile", vars(runpy).get("compile", compile), measured)
+
+    def _unittest(self, results: "Any") -> None:
+        """Name the running test, unless pytest does."""
+
+        def naming(start_test: "Any", result: "Any", test: "Any") -> "Any":
+            if "_pytest.runner" not in sys.modules and hasattr(test, "id"):
+                name = test.id()
+                if type(name) is str:
+                    self._log.start_test(name, getattr(result, "testsRun", 0))
+            return start_test(result, test)
+
+        self._patches.wrap(results.TestResult, "startTest", results.TestResult.startTest, naming)
+
+    def _pytest(self, rewriting: "Any") -> None:
+        """pytest loads tests, conftest files and plugins itself. Answer when it asks its cache."""
+
+        def measured(read_pyc: "Any", source: "Any", *rest: object) -> "Any":
+            loading: Any = sys._getframe()
+            while loading.f_globals is not vars(rewriting) and loading.f_back:  # To `exec_module`.
+                loading = loading.f_back
+            config = getattr(loading.f_locals.get("self"), "config", None)
+            name = getattr(loading.f_locals.get("module"), "__name__", None)
+            found = config and self._rewritten(rewriting, config, str(source), name)
+            if not found:
+                return read_pyc(source, *rest)
+            if found[1] and read_pyc(source, *rest) is None:
+                rewriting._rewrite_test(source, config)  # For its warnings.
+            return found[0]
+
+        self._patches.wrap(rewriting, "_read_pyc", rewriting._read_pyc, measured)
+
+    def _rewritten(
+        self, rewriting: "Any", config: "Any", path: str, module: "str | None"
+    ) -> "tuple[CodeType, bool] | None":
+        def rewrite(tree: object) -> None:
+            rewriting.rewrite_asserts(tree, read_bytes(path), path, config)
+
+        file = self._hook.project_file(path, module)
+        if file is None:
+            return None
+        passing = config.getini("enable_assertion_pass_hook")
+        return self._hook.code(file, path, f"{rewriting.PYC_TAIL} {passing}", rewrite)
+
+    def _numba(self, bytecode: "Any") -> None:
+        """A function may be compiled far from its definition. Show numba no probes."""
+
+        def unprobed(get_code_object: "Any", function: object) -> "Any":
+            code = get_code_object(function)
+            if TABLE not in getattr(code, "co_names", ()):
+                return code
+            from seedbug.instrument.unprobed import plain_code
+
+            if file := self._hook.project_file(code.co_filename, function.__module__):
+                name = code.co_qualname.replace("<locals>.", "")
+                self._log.note("not-measured", f"{file}\ta compiler reads the bytecode of {name}")
+            return plain_code(code) or code
+
+        self._patches.wrap(bytecode, "get_code_object", bytecode.get_code_object, unprobed)
+
+
+def measure_main_script(hook: Hook) -> None:
+    """Python compiles a script itself, so a project's script needs a way of its own."""
+    script = sys.argv[0] if getattr(sys, "argv", None) else ""
+    if script[:1] not in ("", "-") and (file := hook.project_file(script)):
+        from seedbug.recording.main_script import take_over
+
+        take_over(hook, file)

@@ -1,0 +1,197 @@
+"""The import hook: hands Python instrumented code for the project's files.
+
+It stands in for `get_code` on Python's own source loader, where every route to a module ends:
+finders of all kinds, editable installs, `spec_from_file_location` and `python -m`. So
+`sys.meta_path` and each module's `__loader__` stay as they were, and no frame of seedbug's is
+on the stack while a module runs. This module follows the rules of `seedbug.runtime`.
+"""
+
+import _imp
+import _weakref
+import builtins
+import os
+import sys
+from _frozen_importlib_external import SourceFileLoader, SourceLoader
+
+from seedbug.instrument import compile_process
+from seedbug.instrument.cache import checksum, code_entry
+from seedbug.runtime import debug
+from seedbug.runtime.log import Log
+from seedbug.runtime.patches import drop_own_frame
+from seedbug.runtime.system import System, read_bytes
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from types import CodeType
+    from typing import Any
+
+    from seedbug.runtime.messages import CompileJob, SourceIndex
+
+globals()["__builtins__"] = dict(vars(builtins))
+
+_IMPORTLIB = vars(sys.modules["_frozen_importlib_external"])
+
+
+class Hook:
+    """A descriptor: looking up `loader.get_code` decides whether that file is measured.
+
+    The actions in `before_import` also run right after each module in `awaited` has loaded.
+    """
+
+    def __init__(self, job: "CompileJob", source: "SourceIndex", log: Log) -> None:
+        self.before_import: list[Callable[[], None]] = []
+        self.awaited: set[str] = set()
+        self._job = job
+        self._source = source
+        self._watches: list[object] = []
+        self._log = log
+        self._served: set[str] = set()
+        self._outer: Any = None
+
+    def install(self) -> None:
+        """Serve imports from now on."""
+        self._outer = vars(SourceFileLoader).get("get_code")
+        SourceFileLoader.get_code = self  # type: ignore[method-assign, assignment]
+
+    def uninstall(self) -> None:
+        """Leave the loader as it was, unless another tool has replaced the method since."""
+        self.before_import.clear()
+        if vars(SourceFileLoader).get("get_code") is not self:
+            return
+        if self._outer is None:
+            del SourceFileLoader.get_code
+        else:
+            SourceFileLoader.get_code = self._outer  # type: ignore[method-assign]
+
+    def __get__(self, loader: "Any", owner: "Any" = None) -> "Any":
+        plain = (self._outer or SourceLoader.get_code).__get__(loader, owner)
+        path = getattr(loader, "path", None)
+        if type(path) is not str:
+            return plain
+        self._announce()
+        name = getattr(loader, "name", None)
+        file = self.project_file(path, name)
+        if file is None:
+            return self._watching(plain) if name in self.awaited else plain
+        if self._is_customised(loader):
+            self._served.add(file)
+            self._missed("other-hook", file)
+            return plain
+        found = self.code(file, path)
+        if found is None:
+            return plain
+        code, warns = found
+
+        def get_code(fullname: "str | None") -> "CodeType":
+            if warns or fullname != name:
+                try:
+                    plain(fullname)  # Python gives its warnings and errors, as it would have.
+                except BaseException as error:
+                    drop_own_frame(error)
+                    raise
+            return code
+
+        return get_code
+
+    def project_file(self, path: str, module: "str | None" = None) -> "str | None":
+        """The project's name for the file at `path`, which may be an installed copy of it."""
+        file: str | None = self._source["paths"].get(path)
+        if file is not None:
+            return file
+        try:
+            status = System.stat(path)
+            linked: str | None = self._source["inodes"].get((status.st_dev, status.st_ino))
+            if linked is not None:  # Unless the file is gone, and its number has been used again.
+                now = System.stat(self._home(linked))
+                return linked if now[1:3] == status[1:3] else None
+            twin: str | None = self._source["modules"].get(module or "")
+            if twin is None:
+                return None
+            known = self._source["checksums"].get(twin)
+            if checksum(read_bytes(path)) == (known or checksum(read_bytes(self._home(twin)))):
+                return twin
+        except (OSError, ValueError):
+            return None
+        if "-packages" in path and "/" in twin.removeprefix("src/"):
+            self._missed("installed-copy", twin)
+        return None
+
+    def code(
+        self, file: str, path: str, rewriter: str = "", rewrite: "Any" = None
+    ) -> "tuple[CodeType, bool] | None":
+        """A file's code with probes, and whether compiling it warns. None leaves it to Python."""
+        try:
+            source = read_bytes(path)
+        except OSError:
+            return None
+        self._served.add(file)
+        found = code_entry(self._job, file, source, rewriter).load()
+        debug.log(
+            "hook", f"{file}: {'compiling' if found is None else 'from the cache'}, for {path}"
+        )
+        if found is None:
+            found = self._compile(file, path, source, rewriter, rewrite)
+        if type(found) is not tuple:
+            self._missed("not-measured", f"{file}\t{found}")
+            return None
+        _imp._fix_co_filename(found[0], path)  # type: ignore[attr-defined]
+        return found
+
+    def note_unserved(self, topic: str, script: object = None) -> None:
+        """Name the project's modules, and the `script`, that ran without coming through here."""
+        loaded = [("__main__", script)]
+        for name, module in sys.modules.copy().items():
+            # Lazy modules load when an attribute is read, so read none. Python's have not run yet.
+            if issubclass(type(module), type(sys)) and type(module).__name__ != "_LazyModule":
+                loaded.append((name, object.__getattribute__(module, "__dict__").get("__file__")))
+        for name, path in loaded:
+            if type(path) is str and path.rpartition(os.sep)[2] in self._source["names"]:
+                file = self.project_file(path, name)
+                if file is not None and file not in self._served:
+                    self._served.add(file)
+                    self._missed(topic, file)
+
+    def _missed(self, topic: str, subject: str) -> None:
+        debug.log("hook", f"{topic}: {subject}")
+        self._log.note(topic, subject)
+
+    def _home(self, file: str) -> str:
+        outside = file.startswith("/") or file[1:3] == ":/"
+        return file if outside else f"{self._source['root']}{os.sep}{file}"
+
+    def _announce(self, _: object = None) -> None:
+        for action in self.before_import:
+            action()
+
+    def _watching(self, plain: "Any") -> "Any":
+        """A module's code is freed when it has run. That tells of it, with no frame around it."""
+
+        def get_code(fullname: "str | None") -> "Any":
+            code = plain(fullname)
+            if code is not None:
+                self._watches.append(_weakref.ref(code, self._announce))
+            return code
+
+        return get_code
+
+    def _compile(self, file: str, path: str, source: bytes, rewriter: str, rewrite: "Any") -> "Any":
+        """The session has compiled nearly everything, so this is for what changed since."""
+        has_compiler = "seedbug.instrument.compiler" in sys.modules
+        if rewrite is None and not has_compiler and compile_process.is_possible():
+            return compile_process.compile_elsewhere(self._job, file, path, source)
+        try:
+            from seedbug.instrument.compiler import instrumented
+
+            return instrumented(self._job, file, source, rewriter, rewrite)
+        except Exception as error:  # Whatever went wrong, the program runs as it would have.
+            return f"it could not be instrumented: {type(error).__name__}: {error}"
+
+    def _is_customised(self, loader: "Any") -> bool:
+        """Whether another tool changes what this loader reads or compiles."""
+        if self._outer is not None and not isinstance(self._outer, Hook):
+            return True
+        return any(
+            getattr(getattr(loader, name), "__globals__", None) is not _IMPORTLIB
+            for name in ("source_to_code", "get_data")
+        )

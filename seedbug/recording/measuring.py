@@ -1,0 +1,76 @@
+"""Starts and stops measuring in this process. Follows the rules of `seedbug.runtime`."""
+
+import atexit
+import marshal
+import sys
+
+from seedbug.recording.adapters import Adapters, measure_main_script
+from seedbug.recording.hook import Hook
+from seedbug.runtime import debug
+from seedbug.runtime.recorder import Recorder
+from seedbug.runtime.system import read_bytes
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from seedbug.runtime.messages import Manifest
+
+_running: "list[Measuring]" = []
+
+
+class Measuring:
+    """The recorder and the import hook of one run."""
+
+    def __init__(self, manifest: "Manifest") -> None:
+        self.manifest = manifest
+        self._recorder = Recorder(manifest)
+        self.log = self._recorder.log
+        self.hook = Hook(manifest["job"], manifest["source"], self.log)
+        self._adapters = Adapters(self.hook, self.log, manifest["path"])
+
+    def start(self) -> None:
+        """Measure whatever is imported from now on."""
+        self.hook.note_unserved("early-import")
+        self._recorder.install()
+        self._adapters.adapt()
+        self.hook.before_import.append(self._adapters.adapt)
+        self.hook.install()
+        _running.append(self)
+
+    def settle(self) -> None:
+        """Put on disk all that is known so far."""
+        self.log.catch_up()
+        self.hook.note_unserved("bypassed", _script_of_a_tool())
+        self.log.journal.flush()
+
+    def stop(self) -> None:
+        """Instrumented code goes on working, unmeasured."""
+        self.settle()
+        self.hook.uninstall()
+        self._adapters.undo()
+        self._recorder.uninstall()
+        _running.remove(self)
+
+
+def _script_of_a_tool() -> object:
+    """`python -m cProfile SCRIPT` and its like compile the script, and leave only its name."""
+    arguments = getattr(sys, "argv", None)
+    return arguments[0] if type(arguments) is list and arguments and "-m" in sys.orig_argv else None
+
+
+def current() -> "Measuring | None":
+    """What measures this process, if anything does."""
+    return _running[-1] if _running else None
+
+
+def start_in_child(path: str) -> None:
+    """Join the run that a parent process began, if it is still going."""
+    try:
+        manifest: Manifest = marshal.loads(read_bytes(path))
+    except (OSError, EOFError, ValueError, TypeError):
+        return
+    debug.join(manifest["debug_log"])
+    debug.log("child", f"joined the run: {' '.join(sys.orig_argv)[:200]!r}")
+    measuring = Measuring(manifest)
+    measuring.start()
+    atexit.register(measuring.settle)
+    measure_main_script(measuring.hook)

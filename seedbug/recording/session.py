@@ -1,0 +1,138 @@
+"""One measured run, from preparing the code to closing its record."""
+
+from __future__ import annotations
+
+import contextlib
+import shutil
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from seedbug.instrument.triggers import triggers
+from seedbug.project.model import Project
+from seedbug.recording.manifest import new_manifest, publish, source_index, withdraw
+from seedbug.runtime import debug
+from seedbug.runtime.messages import Markers, RecordOptions
+from seedbug.seeding.baseline import BASELINE_REPEATS, LONGEST_PATH
+from seedbug.seeding.following import follow
+from seedbug.store import runs
+from seedbug.store.documents import write_document
+from seedbug.store.ledger import open_ledger
+from seedbug.store.plans import campaign_sources, load_plan
+
+
+class Session:
+    """Prepares a run. The manifest is all that a measured process needs to know.
+
+    Call `commit` once the program is sure to start, or else `abandon` after `finish`.
+    """
+
+    def __init__(self, project: Project, baseline: bool = False, extra: Sequence[str] = ()) -> None:
+        self.project = project
+        self.plan = plan = load_plan(project)
+        open_ledger(project)  # A damaged ledger is refused now, and not after a long run.
+        sources = (*campaign_sources(project, plan), *extra)
+        files = project.files(sources)
+        kind = "baseline" if baseline else "campaign" if plan else "single"
+        depth = max(project.settings.depth, LONGEST_PATH if baseline else 1)
+        self.run = runs.Run(
+            runs.new_run_id(), kind, plan.id if plan else None, time.time(), depth, sources
+        )
+        self._live = contextlib.ExitStack()
+        self.home = self._open_record()
+        self.folder = self.home.directory / runs.FOLDER / self.run.id
+        job = self.home.job()
+        job["probes"]["baseline"] = baseline
+        markers: Markers = {}
+        conditional = plan is not None and plan.has_conditions
+        self.code = self.home.prepare(files, job, compile=not conditional)
+        if plan:
+            located = follow(plan, self.code.unpack().modules)
+            markers, job["probes"]["conditions"] = triggers(located.values())
+        if conditional:  # Conditions change the code, so it compiles only once they are located.
+            self.code = self.home.prepare(files, job, compile=True)
+        record: RecordOptions = {
+            "depth": depth,
+            "max_paths": project.settings.max_paths,
+            "repeats": BASELINE_REPEATS if baseline else 1,
+            "baseline": baseline,
+            "markers": markers,
+        }
+        source = source_index(project.root, dict.fromkeys(filter(self.code.has_graphs, files)))
+        self.manifest = new_manifest(str(self.folder), job, record, source)
+        debug.log("run", f"{kind} run {self.run.id} measures {len(source['paths'])} files")
+
+    def environment(self) -> dict[str, str]:
+        """Write the manifest, and return the variables that lead child processes to it."""
+        try:
+            return publish(self.manifest)
+        except OSError as error:
+            self.note(f"child processes were not measured: {error.strerror}")
+            return {}
+
+    def commit(self) -> None:
+        """Take the place of the earlier runs that stood alone."""
+        if self.run.kind != "campaign":
+            with contextlib.suppress(OSError):
+                runs.drop_single_runs(self.home.directory)
+
+    def abandon(self) -> None:
+        """Forget a run that never began, as after a mistyped path, unless a campaign counts it."""
+        if self.run.kind != "campaign":
+            shutil.rmtree(self.folder, ignore_errors=True)
+
+    def note(self, trouble: str) -> None:
+        """Record something that went wrong, for every later report of this run."""
+        self.run = replace(self.run, notes=(*self.run.notes, trouble))
+
+    def finish(self) -> None:
+        """Close the record."""
+        self.run = replace(self.run, finished=time.time())
+        with contextlib.suppress(OSError):
+            withdraw(self.manifest)
+        try:
+            write_document(self.folder / runs.FILE, self.run)
+        except OSError as error:
+            self.note(f"its record could not be saved: {error.strerror}")
+        self._live.close()
+
+    def _open_record(self) -> Project:
+        """The project, with a temporary data directory if its own cannot be written."""
+        try:
+            self._begin(self.project)
+        except OSError as error:
+            trouble = f"{self.project.directory} could not be written ({error.strerror})"
+            if spare := self._spare():
+                self.note(
+                    f"{trouble}, so its data went to {spare.directory}. "
+                    "Bring it home with `seedbug combine`"
+                )
+                return spare
+            self.note(f"{trouble}, and nor could a temporary directory, so nothing was saved")
+        return self.project
+
+    def _spare(self) -> Project | None:
+        import tempfile
+
+        try:
+            spare = self.project._replace(directory=Path(tempfile.mkdtemp(prefix="seedbug-")))
+        except OSError:
+            return None
+        try:
+            self._begin(spare)
+        except OSError:
+            shutil.rmtree(spare.directory, ignore_errors=True)
+            return None
+        return spare
+
+    def _begin(self, project: Project) -> None:
+        folder = project.create_directory() / runs.FOLDER / self.run.id
+        folder.mkdir(parents=True)
+        self._live.enter_context(runs.in_use(folder))
+        try:
+            write_document(folder / runs.FILE, self.run)
+        except OSError:
+            self._live.close()
+            shutil.rmtree(folder, ignore_errors=True)
+            raise

@@ -1,0 +1,1 @@
+"""What `seedbug growth` prints and plots."""

@@ -1,0 +1,1 @@
+"""The HTML report. `assets/` holds its template, style sheet and scripts."""

@@ -1,0 +1,129 @@
+"""The HTML report: one file that needs no network.
+
+The overview is rendered here. Each source file travels as data, and the page's script draws it
+when it is opened, so that a large project loads as quickly as a small one.
+"""
+
+from __future__ import annotations
+
+import heapq
+import json
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from importlib import resources
+from typing import Any, NamedTuple
+from urllib.parse import urlencode
+
+import jinja2
+from markupsafe import Markup
+
+from seedbug import __version__
+from seedbug.report import cells, estimate_words, estimates_table, release
+from seedbug.report.columns import count
+from seedbug.report.html.charts import Scale, growth_curves
+from seedbug.report.html.sources import source_data
+from seedbug.report.path_words import missing_words, title
+from seedbug.results.model import FileResult, FunctionResult, Result, UnitResult
+from seedbug.results.paths.counts import with_functions
+from seedbug.results.paths.missing import Missing, Ranking
+from seedbug.text import percent, plural, printable
+
+_NEXT = 8
+
+
+class _Part(NamedTuple):
+    """A row of the tables of units, files and functions."""
+
+    name: str
+    link: str | None
+    figures: FileResult | FunctionResult
+    missing: int
+    unit: UnitResult | None = None
+
+
+def render(result: Result) -> str:
+    """The whole page."""
+    ranking = Ranking(result)
+    missing = {id(function): ranking.within(function) for function in result.functions}
+    firsts = (paths[0] for paths in missing.values() if paths)
+    estimates = estimates_table.rows(result)
+    return _template().render(
+        result=result,
+        answer=release.answer(result),
+        estimates=estimates,
+        scale=Scale(estimates),
+        curves=growth_curves(result),
+        next=heapq.nlargest(_NEXT, firsts, key=lambda path: path.priority),
+        tables=_tables(result, missing),
+        sources=(
+            (file, _data(source_data(result, file, [missing[id(f)] for f in file.functions])))
+            for file in result.files
+        ),
+    )
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+    )
+    environment.filters.update(percent=percent, plural=plural, figure=count, gain=cells.gain)
+    environment.filters.update(words=missing_words, called=title, quoting=_with_code)
+    environment.globals.update(
+        words=estimate_words, cells=cells, ranges=estimates_table.RANGES, link=_link
+    )
+    environment.globals.update(version=__version__, asset=lambda name: Markup(_asset(name)))
+    return environment.from_string(_asset("report.html"))
+
+
+def _asset(name: str) -> str:
+    return (resources.files("seedbug.report.html") / "assets" / name).read_text(encoding="utf-8")
+
+
+def _data(content: Any) -> Markup:
+    """JSON that cannot end its script element."""
+    return Markup(json.dumps(content, separators=(",", ":")).replace("<", "\\u003c"))
+
+
+def _link(file: str, **place: str | int) -> str:
+    return "#" + urlencode({"file": printable(file), **place}, safe="/")
+
+
+def _tables(result: Result, missing: dict[int, list[Missing]]) -> dict[str, list[_Part]]:
+    """Least covered first. Where the units are the files, one table does for both."""
+
+    def gaps(functions: Sequence[FunctionResult]) -> int:
+        return sum(len(missing[id(function)]) for function in functions)
+
+    files = [file for file in result.files if file.total[0]]
+    functions = [function for function in result.functions if function.total[0]]
+    by_unit = defaultdict(list)
+    for function in functions:
+        by_unit[function.unit].append(function)
+    units = []
+    for unit in result.assessment.units:
+        if own := by_unit[unit.name]:
+            link = _link(own[0].file) if len({function.file for function in own}) == 1 else None
+            units.append(_Part(unit.name, link, with_functions(files[0], own), gaps(own), unit))
+    tables = {"Units": units}
+    if any(function.unit != function.file for function in functions):
+        tables["Files"] = [_Part(f.file, _link(f.file), f, gaps(f.functions)) for f in files]
+    tables["Functions"] = [
+        _Part(f"{f.file}: {title(f.name)}", _link(f.file, line=f.graph.line), f, gaps([f]))
+        for f in functions
+    ]
+    return {
+        name: sorted(
+            parts, key=lambda part: (result.coverage(part.figures), -part.figures.total[0])
+        )
+        for name, parts in tables.items()
+    }
+
+
+def _with_code(text: str) -> Markup:
+    """Escaped text, in which what stood in backticks is set as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(Markup.escape(text))))

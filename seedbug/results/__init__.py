@@ -1,0 +1,1 @@
+"""Stored data and today's code, merged into one frozen result that every report reads."""

@@ -1,0 +1,153 @@
+"""Merges the code, the plan, the journals and the ledger into one result."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from seedbug.project.model import Code, Project
+from seedbug.recording.session import Session
+from seedbug.results import warnings
+from seedbug.results.assessment import Assessor
+from seedbug.results.evidence import Evidence
+from seedbug.results.markers import captures_from_paths, marker_results
+from seedbug.results.model import Result
+from seedbug.results.paths.counts import file_result
+from seedbug.seeding.following import follow, moved_files
+from seedbug.seeding.plan import Plan
+from seedbug.seeding.planner import Planner
+from seedbug.seeding.units import Units
+from seedbug.store import plans
+from seedbug.store.journals import Sightings, read_run
+from seedbug.store.ledger import open_ledger
+from seedbug.store.run_cache import condensed
+from seedbug.store.runs import Run, current_runs
+
+if TYPE_CHECKING:
+    from seedbug.results.trial_summary import TrialSummary
+
+
+def stored_result(project: Project, reveal: bool = False) -> Result:
+    """The result of all that the data directory holds, against the code as it is now."""
+    plan = plans.load_plan(project)
+    runs = current_runs(project.directory, plan.id if plan else None)
+    sources = [source for run in runs.values() for source in run.sources]
+    sources = [source for source in dict.fromkeys(sources) if (project.root / source).exists()]
+    if plan or project.settings.source or not sources:
+        sources += plans.campaign_sources(project, plan)
+    code = project.analyse(project.files(sources))
+    if reveal and plan:
+        plans.reveal(project, plan)
+    return _merge(project, code, plan, runs, {}, reveal)
+
+
+def session_result(session: Session, unwritten: Mapping[str, bytes] | None = None) -> Result:
+    """The result at the end of a run: of its campaign, or of itself if it stands alone."""
+    project, plan = session.project, session.plan
+    runs = {}
+    if session.run.kind != "single":
+        runs = current_runs(project.directory, plan.id if plan else None)
+    runs[session.folder] = session.run
+    return _merge(project, session.code.unpack(), plan, runs, unwritten or {}, False)
+
+
+def _merge(
+    project: Project,
+    code: Code,
+    stored: Plan | None,
+    folders: Mapping[Path, Run],
+    unwritten: Mapping[str, bytes],
+    reveal: bool,
+) -> Result:
+    settings, runs = project.settings, tuple(folders.values())
+    plan_id = stored.id if stored else None
+    evidence = Evidence(code.modules, plan_id)
+    notes: set[tuple[str, str]] = set()
+    for sightings in _sightings(project, folders, unwritten, plan_id):
+        evidence.add(sightings)
+        notes |= sightings.notes
+    depth = max((run.depth for run in runs), default=0) or settings.depth
+    units = Units(
+        (stored.unit_globs or stored.unit_kind) if stored else settings.units, code.modules
+    )
+    files = tuple(file_result(*pair, evidence, units, depth) for pair in code.modules.items())
+    plan = stored or Planner(code.modules, lambda _: {}, settings, units).plan(())
+    located = follow(plan, code.modules)
+    if stored is None and any(run.kind == "single" for run in runs):
+        evidence.captures = captures_from_paths(located, files)
+    markers = marker_results(plan, located, evidence, units, reveal, code.not_measured)
+    faults = open_ledger(project).faults
+    assessor = Assessor(plan, markers, faults, units, moved_files(plan, located, code.modules))
+    assessment = assessor.assess(settings, runs)
+    revealed = plans.revealed_at(project.directory, stored) if stored else None
+    only_baseline = not stored and all(run.kind == "baseline" for run in runs)
+    notices = (
+        *warnings.coverage_notices(files, runs, evidence.changed),
+        *warnings.journal_notices(notes),
+        *warnings.run_notices(runs, depth),
+        *warnings.marker_notices(markers, revealed),
+        *(() if only_baseline else assessor.notices(assessment)),
+    )
+    result = Result(
+        project.root,
+        depth,
+        settings.r,
+        plan_id,
+        assessment,
+        files,
+        tuple(_not_measured(code, notes)),
+        markers,
+        tuple(faults),
+        evidence.candidates(faults),
+        runs,
+        notices,
+        settings,
+        partial(_trial, project, len(faults)),
+    )
+    return _without_infeasible(result, project)
+
+
+def _sightings(
+    project: Project, folders: Mapping[Path, Run], unwritten: Mapping[str, bytes], plan: str | None
+) -> Iterator[Sightings]:
+    """The last run is read afresh: it may be this process's own, with `unwritten` records."""
+    earlier = dict(folders)
+    if earlier:
+        yield read_run(*earlier.popitem(), unwritten)
+        yield from condensed(project.directory, earlier, plan)
+
+
+def _without_infeasible(result: Result, project: Project) -> Result:
+    """Without the paths that are marked as infeasible. Most runs have none, and load no more."""
+    if not (project.directory / "infeasible.json").exists():
+        return result
+    from seedbug.results.paths import infeasible
+    from seedbug.store.infeasible import load_marks
+
+    marks = infeasible.locate(load_marks(project), result.files)
+    return replace(
+        result,
+        files=infeasible.discount(result.files, marks, result.depth),
+        infeasible=marks,
+        warnings=(*result.warnings, *infeasible.infeasible_notices(marks)),
+    )
+
+
+def _trial(project: Project, found: int) -> TrialSummary | None:
+    from seedbug.results.trial_summary import trial_summary
+
+    return trial_summary(project, found)
+
+
+def _not_measured(code: Code, notes: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
+    found = set(code.not_measured.items())
+    for file, module in code.modules.items():
+        found.update((file, f"a compiler reads the bytecode of {f.name}") for f in module.compiled)
+    for topic, subject in notes:
+        file, _, reason = subject.partition("\t")
+        if topic == "not-measured" and file in code.modules:
+            found.add((file, reason))
+    return sorted(found)

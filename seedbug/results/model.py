@@ -1,0 +1,255 @@
+"""The frozen result that every report reads."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path as FilePath
+from typing import TYPE_CHECKING, NamedTuple
+
+from seedbug.errors import SeedbugError
+from seedbug.estimate.paths import weighted_paths
+from seedbug.estimate.recapture import Estimate, Tally
+from seedbug.flow.model import Function, Path
+from seedbug.flow.source import decode, read_source
+from seedbug.settings import Settings
+from seedbug.store.journals import Visit
+from seedbug.store.ledger import Fault
+from seedbug.store.runs import Run
+
+if TYPE_CHECKING:
+    from seedbug.results.trial_summary import TrialSummary
+
+Vector = tuple[int, ...]
+
+
+class Notice(NamedTuple):
+    """A warning. docs/warnings.md explains each id."""
+
+    id: str
+    text: str
+
+    def __str__(self) -> str:
+        return f"{self.text} [{self.id}]"
+
+
+@dataclass(frozen=True)
+class FunctionResult:
+    """`total` is P_1, P_2, ... and `tested` is p_1, p_2, ..., a lower bound if `capped`.
+
+    `paths` has each distinct path that was taken, with the first visit to it; up to the length
+    `recorded`, none is left out. The vectors count no path that contains an `infeasible` one, and
+    unless `through` is None, only paths that have one of its links. `namesake` counts the earlier
+    functions of the same name in the file.
+    """
+
+    file: str
+    name: str
+    total: Vector
+    tested: Vector
+    capped: bool
+    unit: str
+    graph: Function = field(repr=False)
+    paths: Mapping[Path, Visit] = field(repr=False)
+    recorded: int = field(repr=False)
+    namesake: int = field(repr=False)
+    infeasible: frozenset[Path] = field(default=frozenset(), repr=False)
+    through: frozenset[int] | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True)
+class FileResult:
+    """`lines` has the first line of every statement, and `executed_lines` of those that ran."""
+
+    file: str
+    total: Vector
+    tested: Vector
+    functions: tuple[FunctionResult, ...] = field(repr=False)
+    lines: tuple[int, ...] = field(repr=False)
+    executed_lines: tuple[int, ...] = field(repr=False)
+
+
+class Infeasible(NamedTuple):
+    """A path that a user marked. Only in the state "marked" is it out of the totals.
+
+    The other states are taken (by a run), lapsed (its code changed) and unmeasured (its file is
+    not in the result). The last two have no `graph`, only the `words` from when it was marked.
+    """
+
+    id: str
+    file: str
+    name: str
+    state: str
+    reason: str | None
+    words: str
+    graph: Function | None
+    path: Path
+
+
+class MarkerPlace(NamedTuple):
+    """Where a marker is, and what sets it off, in words."""
+
+    file: str
+    line: int
+    function: str
+    trigger: str
+
+
+class MarkerResult(NamedTuple):
+    """`state` is captured, uncaptured, retired (its statement is gone) or baseline (which
+    captured it). Only the first two count. `place` is None while a marker is hidden.
+
+    `captures` counts the distinct tests that captured it, up to at least four.
+    """
+
+    id: str
+    unit: str
+    kind: str
+    origin: str
+    difficulty: str
+    state: str
+    captures: int
+    first: Visit | None
+    place: MarkerPlace | None
+
+
+class Rate(NamedTuple):
+    """Captures in one group of markers. `by` is kind, origin or difficulty."""
+
+    by: str
+    name: str
+    seeded: int
+    captured: int
+
+
+class UnitResult(NamedTuple):
+    """`estimate` is None where the unit's counts are too small to support one."""
+
+    name: str
+    statements: int
+    past_faults: float
+    tally: Tally
+    estimate: Estimate | None
+
+
+class Effort(NamedTuple):
+    """The testing needed to get down to `target`, as a multiple of the testing so far.
+
+    `times` is for the estimate and `times_high` for its upper bound. `days` is the length of the
+    campaign so far, if it has lasted a day.
+    """
+
+    target: float
+    times: float
+    times_high: float
+    days: float | None
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """The remaining faults, and what the figure rests on.
+
+    `method` is plain (N = Mn/m), adjusted (for markers that cannot fire, and for clumps) or
+    stratified (also by how many tests see each). `inert` markers probably cannot fire.
+    """
+
+    tally: Tally
+    estimate: Estimate
+    method: str
+    inert: float
+    statements: int
+    baseline_tests: int | None
+    past_faults: int
+    correlation: float | None
+    units: tuple[UnitResult, ...]
+    rates: tuple[Rate, ...]
+    cross_check: Estimate | None
+    effort: Effort | None
+
+    def density(self, faults: float) -> float:
+        """Faults per thousand statements."""
+        return 1000 * faults / max(self.statements, 1)
+
+
+@dataclass(frozen=True)
+class Result:
+    """Everything known about a project. `plan` is None where markers were drawn for one run.
+
+    `candidates` are failing tests that no fault in the ledger accounts for. A result that is
+    limited to some files, or to the changes since the revision `diff`, keeps the `whole` one.
+    """
+
+    root: FilePath
+    depth: int
+    r: float
+    plan: str | None
+    assessment: Assessment = field(repr=False)
+    files: tuple[FileResult, ...] = field(repr=False)
+    not_measured: tuple[tuple[str, str], ...]
+    markers: tuple[MarkerResult, ...] = field(repr=False)
+    faults: tuple[Fault, ...] = field(repr=False)
+    candidates: tuple[str, ...]
+    runs: tuple[Run, ...] = field(repr=False)
+    warnings: tuple[Notice, ...]
+    settings: Settings = field(repr=False)
+    read_trial: Callable[[], TrialSummary | None] = field(repr=False, compare=False)
+    infeasible: tuple[Infeasible, ...] = field(default=(), repr=False)
+    diff: str | None = None
+    whole: Result | None = field(default=None, repr=False)
+
+    @property
+    def estimate(self) -> Estimate:
+        """The remaining faults."""
+        return self.assessment.estimate
+
+    @property
+    def tally(self) -> Tally:
+        """Markers seeded and captured, and faults found."""
+        return self.assessment.tally
+
+    @cached_property
+    def trial(self) -> TrialSummary | None:
+        """The latest trial. It is read on demand, as the end of a test run has no use for it."""
+        return self.read_trial()
+
+    @cached_property
+    def functions(self) -> tuple[FunctionResult, ...]:
+        """The functions of all files."""
+        return tuple(function for file in self.files for function in file.functions)
+
+    @cached_property
+    def total(self) -> Vector:
+        """P_L over all files."""
+        return add_vectors((file.total for file in self.files), self.depth)
+
+    @cached_property
+    def tested(self) -> Vector:
+        """p_L over all files."""
+        return add_vectors((file.tested for file in self.files), self.depth)
+
+    def source(self, file: FileResult) -> str:
+        """A file's text, as it is on disk now."""
+        try:
+            return decode(read_source(self.root / file.file))
+        except SeedbugError as error:
+            raise SeedbugError(f"{file.file}: {error}.") from None
+
+    def coverage(
+        self, part: FileResult | FunctionResult | None = None, length: int | None = None
+    ) -> float:
+        """C* to the recorded depth, or p_L/P_L at one length, of the whole or a part.
+
+        It is 1 only when no path is missing.
+        """
+        tested, total = (part or self).tested, (part or self).total
+        if length is not None:
+            tested, total = tested[length - 1 : length], total[length - 1 : length]
+        if tested == total:
+            return 1.0
+        return min(weighted_paths(tested, self.r) / weighted_paths(total, self.r), 1 - 1e-12)
+
+
+def add_vectors(vectors: Iterable[Vector], depth: int) -> Vector:
+    """The sum, length by length."""
+    return tuple(map(sum, zip((0,) * depth, *vectors, strict=True)))

@@ -1,0 +1,1 @@
+"""Tested, missing and infeasible paths."""

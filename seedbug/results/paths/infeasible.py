@@ -1,0 +1,109 @@
+"""Finds the paths marked as infeasible in today's code, and takes them out of the totals."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+
+from seedbug.flow.model import Function, Path
+from seedbug.results.model import FileResult, FunctionResult, Infeasible, Notice
+from seedbug.results.paths.counts import with_functions
+from seedbug.results.paths.pathspace import PathSpace, open_junctions
+from seedbug.seeding.following import digests, find_path, pair_statements
+from seedbug.seeding.plan import Anchor
+from seedbug.store.infeasible import InfeasibleMark
+from seedbug.text import some
+
+
+def locate(marks: Sequence[InfeasibleMark], files: Sequence[FileResult]) -> tuple[Infeasible, ...]:
+    """What has become of each mark."""
+    functions = [function for file in files for function in file.functions]
+    measured = {file.file for file in files}
+    found = []
+    for mark in marks:
+        home = _home(mark.anchor, functions)
+        path = _path(mark, home.graph) if home else None
+        if home is None or path is None:
+            state = "lapsed" if home or mark.anchor.file in measured else "unmeasured"
+            place, graph = (mark.anchor.file, mark.anchor.name), None
+        else:
+            taken = any(tested[: len(path)] == path for tested in home.paths)
+            state, place, graph = "taken" if taken else "marked", (home.file, home.name), home.graph
+        found.append(Infeasible(mark.id, *place, state, mark.reason, mark.words, graph, path or ()))
+    return tuple(sorted(found, key=lambda mark: (mark.file, mark.name, mark.id)))
+
+
+def discount(
+    files: Sequence[FileResult], marks: Sequence[Infeasible], depth: int
+) -> tuple[FileResult, ...]:
+    """A mark on a path that was taken is disregarded, so that always p_L ≤ P_L."""
+    paths: dict[int, set[Path]] = defaultdict(set)
+    for mark in marks:
+        if mark.state == "marked":
+            paths[id(mark.graph)].add(mark.path)
+    names = {mark.file for mark in marks}
+    return tuple(
+        with_functions(file, [_without(f, paths[id(f.graph)], depth) for f in file.functions])
+        if file.file in names
+        else file
+        for file in files
+    )
+
+
+def infeasible_notices(marks: Sequence[Infeasible]) -> Iterator[Notice]:
+    """Marks that no longer hold."""
+    for state, text in (
+        ("taken", "Marked as infeasible, but a run took it, so it counts again"),
+        ("lapsed", "Marked as infeasible, but its code has changed, so it counts again"),
+    ):
+        if names := [f"{m.id} ({m.file}: {m.name})" for m in marks if m.state == state]:
+            remedy = "Drop the mark with `seedbug infeasible remove`."
+            yield Notice(f"infeasible-{state}", f"{text}: {some(names)}. {remedy}")
+
+
+def _home(anchor: Anchor, functions: Sequence[FunctionResult]) -> FunctionResult | None:
+    """The likest function of that name and file, or else the only one with the very same code."""
+
+    def likeness(function: FunctionResult) -> tuple[bool, int]:
+        shared = Counter(anchor.digests) & Counter(digests(function.graph))
+        return function.graph.fingerprint == anchor.fingerprint, shared.total()
+
+    if stayed := [f for f in functions if f.name == anchor.name and f.file == anchor.file]:
+        return max(stayed, key=likeness)
+    same = [f for f in functions if f.graph.fingerprint == anchor.fingerprint]
+    moved = [f for f in same if f.name == anchor.name or f.file == anchor.file]
+    return moved[0] if len(moved) == 1 else None
+
+
+def _path(mark: InfeasibleMark, function: Function) -> Path | None:
+    pairing = pair_statements(mark.anchor.digests, digests(function))
+    needed = [*mark.decisions, *(stride.statement for stride in mark.path)]
+    if not all(index in pairing for index in needed):
+        return None
+    path = find_path(function, mark.path, pairing) if mark.path else ()
+    return None if path and max(path) >= len(function.links) else path
+
+
+def _without(function: FunctionResult, marked: Collection[Path], depth: int) -> FunctionResult:
+    if not marked:
+        return function
+    graph = function.graph
+    if () in marked:
+        cut_off = set(range(len(graph.links)))
+    else:
+        roots = open_junctions(graph, {link for path in function.paths for link in path})
+        cut_off = _reachable(graph, roots, ()) - _reachable(graph, roots, marked)
+    ruled_out = frozenset({*filter(None, marked), *((link,) for link in cut_off)})
+    return replace(function, total=PathSpace(graph, depth, ruled_out).total, infeasible=ruled_out)
+
+
+def _reachable(function: Function, roots: set[int], barred: Collection[Path]) -> set[int]:
+    leaving = function.ways_out()
+    links: set[int] = set()
+    waiting = [link for root in roots for link in leaving[root]]
+    while waiting:
+        if (link := waiting.pop()) not in links and (link,) not in barred:
+            links.add(link)
+            waiting += leaving[function.links[link].end]
+    return links

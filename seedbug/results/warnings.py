@@ -1,0 +1,116 @@
+"""Warnings about what was measured."""
+
+from __future__ import annotations
+
+import time
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+
+from seedbug.results.model import FileResult, MarkerResult, Notice
+from seedbug.store.runs import Run
+from seedbug.text import plural, some
+
+_MISSED = {
+    "early-import": (
+        "Imported before measuring began, and not measured: {}. "
+        "Use `seedbug run -m pytest`, which starts earlier."
+    ),
+    "bypassed": "Loaded by a route that bypasses the import hook, and not measured: {}.",
+    "other-hook": "Loaded by another tool's import hook, and not measured: {}.",
+    "installed-copy": (
+        "The program imported an installed copy that differs from the project's file, and it "
+        "was not measured: {}. Install the project again, or with `pip install -e`."
+    ),
+    "child": "A child process could not be measured, as it ran with {}.",
+    "worker": "An xdist worker was not measured: {}.",
+    "worker-crash": (
+        "An xdist worker crashed: {}. All that it recorded counts, except for the last test of a "
+        "worker on another machine."
+    ),
+    "torn": "A journal ends in a torn record, which was dropped: {}. The rest of it counts.",
+    "damaged": "Damaged records were dropped from a journal: {}. The rest of it counts.",
+    "incomplete": (
+        "A journal could not be written or read in full, as on a full disk: {}. "
+        "Paths and captures may be missing."
+    ),
+}
+
+
+def journal_notices(notes: Iterable[tuple[str, str]]) -> Iterator[Notice]:
+    """What the measured processes, and the reading of their journals, had to say."""
+    subjects = defaultdict(set)
+    for topic, subject in notes:
+        subjects[topic].add(subject)
+    for topic, text in _MISSED.items():
+        if subjects[topic]:
+            yield Notice(topic, text.format(some(subjects[topic])))
+
+
+def run_notices(runs: Sequence[Run], depth: int) -> Iterator[Notice]:
+    """Runs that went wrong, or that recorded less than the report shows."""
+    for run in runs:
+        for note in run.notes:
+            yield Notice("run-trouble", f"In run {run.id}, {note}.")
+    if unfinished := [run.id for run in runs if run.finished is None]:
+        yield Notice(
+            "unfinished",
+            f"Killed or still going: run {some(unfinished)}. All that it recorded so far counts.",
+        )
+    if shallow := [run.depth for run in runs if 0 < run.depth < depth]:
+        yield Notice(
+            "mixed-depth",
+            f"Some runs recorded paths of up to {plural(min(shallow), 'link')} only, so the "
+            "figures for longer paths are lower bounds.",
+        )
+
+
+def coverage_notices(
+    files: Sequence[FileResult], runs: Sequence[Run], changed: Collection[tuple[str, str]]
+) -> Iterator[Notice]:
+    """Figures that are empty, bounded or out of date."""
+    functions = [function for file in files for function in file.functions]
+    if not files:
+        yield Notice("no-source", "No Python source was found. Name it with the `source` setting.")
+    elif not runs:
+        yield Notice("no-runs", "Nothing has been run yet. Start with `pytest --seedbug`.")
+    elif not any(file.executed_lines for file in files) and any(run.depth for run in runs):
+        yield Notice(
+            "nothing-recorded",
+            "Nothing was recorded: no source file was imported. Probably no test ran, the source "
+            "path is wrong, or the tests import a copy that is installed elsewhere.",
+        )
+    if capped := [f"{f.file}: {f.name}" for f in functions if f.capped]:
+        yield Notice(
+            "capped",
+            f"Past the cap on distinct paths, so its figures are lower bounds: {some(capped)}. "
+            "Raise the max-paths setting or lower the depth.",
+        )
+    if stale := [
+        f"{f.file}: {f.name}" for f in functions if (f.file, f.name) in changed and not f.paths
+    ]:
+        yield Notice(
+            "changed", f"Changed since it last ran, so its paths are dropped: {some(stale)}."
+        )
+
+
+def marker_notices(markers: Sequence[MarkerResult], revealed: float | None) -> Iterator[Notice]:
+    """Markers that no longer count, or are no longer hidden."""
+    if retired := sum(marker.state == "retired" for marker in markers):
+        yield Notice(
+            "retired",
+            f"{plural(retired, 'marker')} retired, as the statement is gone. Retired markers "
+            "count neither as seeded nor as captured.",
+        )
+    if known := sum(marker.state == "baseline" for marker in markers):
+        yield Notice(
+            "set-aside",
+            f"{plural(known, 'marker')} set aside, as a baseline run captures the same. They count "
+            "neither as seeded nor as captured.",
+        )
+    if revealed is not None:
+        day = time.strftime("%Y-%m-%d", time.gmtime(revealed))
+        yield Notice(
+            "revealed",
+            f"The markers' places were revealed on {day}. Tests aimed at them since then make the "
+            "estimate too low.",
+        )

@@ -1,0 +1,55 @@
+"""System calls that keep working whatever the user's program does to `os`, `time` and `open`."""
+
+import builtins
+import os
+import time
+
+globals()["__builtins__"] = dict(vars(builtins))
+
+BINARY = getattr(os, "O_BINARY", 0)
+APPEND = os.O_WRONLY | os.O_APPEND | os.O_CREAT | BINARY | getattr(os, "O_CLOEXEC", 0)
+
+
+class System:
+    """The real calls, whatever a test later does to `os` and `time`."""
+
+    open, read, write, close = os.open, os.read, os.write, os.close
+    stat, fstat, mkdir, unlink, replace = os.stat, os.fstat, os.mkdir, os.unlink, os.replace
+    getpid, urandom, now, dup = os.getpid, os.urandom, time.time, os.dup
+
+
+def reraise_foreign(error: BaseException, namespace: "dict[str, object]") -> None:
+    """Raise `error` again unless it arose in the module whose globals are `namespace`.
+
+    The program's signal handlers run in whatever code is current, and raise TimeoutError and
+    the like. Such an error is the program's own, and must reach it.
+    """
+    last = error.__traceback__
+    while last and last.tb_next:
+        last = last.tb_next
+    if last and last.tb_frame.f_globals is not namespace:
+        raise error
+
+
+def read_bytes(path: str, limit: int = -1) -> bytes:
+    """A file's content, or its first `limit` bytes. It avoids `open`, which tests mock."""
+    descriptor = System.open(path, os.O_RDONLY | BINARY)
+    try:
+        if limit >= 0:
+            return System.read(descriptor, limit)
+        parts = []
+        while part := System.read(descriptor, 1 << 20):
+            parts.append(part)
+        return b"".join(parts)
+    finally:
+        System.close(descriptor)
+
+
+def past_standard_streams(descriptor: int) -> int:
+    """Move a descriptor above 2. A daemon closes 0 to 2, and expects to get them next."""
+    if descriptor > 2:
+        return descriptor
+    try:
+        return past_standard_streams(System.dup(descriptor))
+    finally:
+        System.close(descriptor)

@@ -1,0 +1,1 @@
+"""The files of the data directory, each read and written by one module."""

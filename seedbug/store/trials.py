@@ -1,0 +1,138 @@
+"""The stored trials, and the faults that users have dismissed from them."""
+
+from __future__ import annotations
+
+import hashlib
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from seedbug.errors import SeedbugError
+from seedbug.project.model import Project
+from seedbug.store.documents import locked, read_document, write_document
+
+FOLDER = "trials"
+DISMISSED = "dismissed.json"
+VERDICTS = ("caught", "missed", "unreached", "timeout", "error")
+
+
+@dataclass(frozen=True)
+class JudgedFault:
+    """A live fault and its verdict. `test` is the one that failed or was stopped.
+
+    `diff` is the patch's bytes read as UTF-8, with Python's surrogate escapes for other bytes.
+    """
+
+    id: str
+    file: str
+    line: int
+    unit: str
+    kind: str
+    diff: str
+    verdict: str
+    test: str | None = None
+    detail: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.verdict not in VERDICTS:
+            raise ValueError(f'"{self.verdict}" is not a verdict')
+
+
+@dataclass(frozen=True)
+class TrialRecord:
+    """One shard of a trial. Shards that ran the same code with the same options share `trial`.
+
+    `sources` has a digest of each file that can hold a fault. `revision` counts the saves.
+    """
+
+    id: str
+    trial: str
+    started: float
+    possible: int
+    planned: int
+    shard: int = 1
+    shards: int = 1
+    finished: float | None = None
+    revision: int = 0
+    sources: dict[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    faults: tuple[JudgedFault, ...] = ()
+
+
+@dataclass(frozen=True)
+class Dismissal:
+    """One that is withdrawn keeps its entry, so that `combine` does not bring it back."""
+
+    id: str
+    changed: float
+    withdrawn: bool = False
+
+
+@dataclass(frozen=True)
+class _Dismissals:
+    entries: tuple[Dismissal, ...]
+
+
+def stored_trials(project: Project) -> list[TrialRecord]:
+    """Every record, oldest first."""
+    paths = (project.directory / FOLDER).glob("trial-*.json")
+    records = [record for path in paths if (record := read_document(path, TrialRecord))]
+    return sorted(records, key=lambda record: (record.started, record.id))
+
+
+def save_trial(project: Project, record: TrialRecord) -> None:
+    """Store a record, in place of any earlier state of it."""
+    write_document(_folder(project) / f"trial-{source_digest(record.id.encode())}.json", record)
+
+
+def merge_trials(project: Project, other: Project) -> None:
+    """Take in another directory's trials and dismissals. Order and repeats make no difference."""
+    theirs, dismissals = stored_trials(other), _dismissals(other)
+    mine = {record.id: record for record in stored_trials(project)}
+    for record in theirs:
+        known = mine.get(record.id)
+        if known is None or (known.revision, repr(known)) < (record.revision, repr(record)):
+            save_trial(project, record)
+    if dismissals:
+        _record_dismissals(project, dismissals)
+
+
+def dismissed_ids(project: Project) -> set[str]:
+    """The faults that the user has declared harmless."""
+    return {entry.id for entry in _dismissals(project) if not entry.withdrawn}
+
+
+def dismiss(project: Project, ids: Sequence[str], withdraw: bool = False) -> None:
+    """Leave faults out of this trial and all later ones, or with `withdraw` count them again."""
+    known = dismissed_ids(project)
+    if not withdraw:
+        known |= {fault.id for record in stored_trials(project) for fault in record.faults}
+    for unknown in sorted(set(ids) - known):
+        cause = "is not dismissed" if withdraw else "is not a fault of any stored trial"
+        raise SeedbugError(f'"{unknown}" {cause}. A trial prints each fault\'s id above its diff.')
+    _record_dismissals(project, [Dismissal(key, time.time(), withdraw) for key in ids])
+
+
+def source_digest(source: bytes) -> str:
+    """Tells versions of a file apart, whichever line endings a checkout gave it."""
+    return hashlib.sha256(source.replace(b"\r\n", b"\n")).hexdigest()[:16]
+
+
+def _folder(project: Project) -> Path:
+    folder = project.create_directory() / FOLDER
+    folder.mkdir(exist_ok=True)
+    return folder
+
+
+def _dismissals(project: Project) -> tuple[Dismissal, ...]:
+    stored = read_document(project.directory / FOLDER / DISMISSED, _Dismissals)
+    return stored.entries if stored else ()
+
+
+def _record_dismissals(project: Project, new: Iterable[Dismissal]) -> None:
+    folder = _folder(project)
+    with locked(folder):
+        both = sorted([*_dismissals(project), *new], key=lambda e: (e.id, e.changed, e.withdrawn))
+        latest = {entry.id: entry for entry in both}
+        write_document(folder / DISMISSED, _Dismissals(tuple(latest.values())))
