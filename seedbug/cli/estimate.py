@@ -38,7 +38,8 @@ def command(
     output: Path | None,
 ) -> None:
     """Estimate the remaining faults from three numbers."""
-    from seedbug.report import estimate_words, json_values
+    from seedbug.report import json_values
+    from seedbug.report.estimate import words as estimate_words
 
     tally = Tally(seeded, captured, found)
     estimate = tally.estimate(interval)

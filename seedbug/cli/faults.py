@@ -8,14 +8,8 @@ from typing import Any
 
 import click
 
-from seedbug.cli.options import (
-    emit,
-    format_option,
-    output_option,
-    read_fault_file,
-    table_options,
-    warn,
-)
+from seedbug.cli.faults_import import import_
+from seedbug.cli.options import emit, format_option, output_option, warn
 from seedbug.text import plural, printable
 
 
@@ -54,29 +48,6 @@ def add(name: str | None, option_id: str | None, date: str | None, **fields: Any
     now = len(open_ledger().faults)
     done = "Recorded" if now > before else "Updated"
     click.echo(f"{done} {printable(fault_id)}. The ledger has {plural(now, 'fault')}.")
-
-
-@command.command("import")
-@click.argument("file", type=click.Path(path_type=Path))
-@table_options
-def import_(
-    file: Path, columns: tuple[str, ...], day_first: bool | None, sheet: str | None
-) -> None:
-    """Record the faults in a table or a tracker's export. Known ids are not counted twice."""
-    from seedbug.project.model import open_project
-    from seedbug.store.ledger import editing_ledger, faults_from
-
-    project = open_project()
-    faults = faults_from(read_fault_file(file, columns, day_first, sheet), project)
-    with editing_ledger(project) as ledger:
-        new = sum(fault.id not in ledger for fault in faults)
-        for fault in faults:
-            ledger.record(fault)
-    known = f" ({len(faults) - new} already known)" if new < len(faults) else ""
-    click.echo(
-        f"Imported {plural(len(faults), 'fault')}{known}. "
-        f"The ledger has {plural(len(ledger.faults), 'fault')}."
-    )
 
 
 @command.command("list")
@@ -133,3 +104,6 @@ def remove(ids: tuple[str, ...]) -> None:
         for fault_id in dict.fromkeys(ids):
             ledger.remove(fault_id)
     click.echo(f"Removed. The ledger has {plural(len(ledger.faults), 'fault')}.")
+
+
+command.add_command(import_)

@@ -58,7 +58,7 @@ def command(form: str, output: Path | None, **options: Any) -> None:
     """Bound the remaining faults by the faults found per tested path."""
     from seedbug.cli.report import recorded_result
     from seedbug.project.model import open_project
-    from seedbug.report.fit import render_json, render_text
+    from seedbug.report.estimate.fit import render_json, render_text
     from seedbug.results.path_fit import fit_campaign
 
     fit = fit_campaign(recorded_result(open_project()), **options)

@@ -21,7 +21,7 @@ def add(ids: tuple[str, ...], reason: str | None) -> None:
     """Mark missing paths, by the ids that `seedbug report --missing` shows."""
     from seedbug.cli.report import recorded_result
     from seedbug.project.model import open_project
-    from seedbug.report.path_words import Wording, title
+    from seedbug.report.advice.words import Wording, title
     from seedbug.results.paths.missing import Ranking
     from seedbug.store.infeasible import add_marks, new_mark
 
@@ -52,7 +52,8 @@ def add(ids: tuple[str, ...], reason: str | None) -> None:
 def list_(form: str) -> None:
     """List the marked paths, and whether each mark still holds."""
     from seedbug.project.model import open_project
-    from seedbug.report import json_report, json_values, text
+    from seedbug.report import json_values
+    from seedbug.report.advice import json_report, text
     from seedbug.results.build import stored_result
 
     project = open_project()

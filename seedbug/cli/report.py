@@ -57,6 +57,7 @@ def command(
     """
     from seedbug.project.model import open_project
     from seedbug.report import formats, gates, text
+    from seedbug.report.estimate.gates import caution
     from seedbug.results.paths.filter import only_changes, only_files
 
     project = open_project(**flags)
@@ -74,8 +75,8 @@ def command(
         click.echo(f"FAILED: {printable(failure)}.", err=True)
     if failures:
         sys.exit(gates.FAILED)
-    if caution := gates.caution(result, project.settings):
-        warn(caution)
+    if doubt := caution(result, project.settings):
+        warn(doubt)
 
 
 def recorded_result(project: Project, reveal: bool = False) -> Result:

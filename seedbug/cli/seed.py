@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from seedbug.cli.options import read_fault_file, table_options, warn
+from seedbug.cli.options import warn
+from seedbug.cli.table_options import read_fault_file, table_options
 from seedbug.settings import UNIT_KINDS
 from seedbug.text import percent, plural
 

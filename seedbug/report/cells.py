@@ -2,15 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 from seedbug.report.columns import count
-from seedbug.report.path_words import mark_words, title
-from seedbug.results.model import FileResult, Infeasible, Result
+from seedbug.results.model import FileResult, Result
 from seedbug.text import percent, plural
-
-INFEASIBLE = ("Id", "State", "File", "Path", "Reason")
-REVEALED = ("Marker", "State", "Place", "Fires")
 
 
 def shown_lengths(depth: int) -> list[int]:
@@ -54,29 +48,3 @@ def scope(result: Result) -> list[str]:
     if marked := sum(mark.state == "marked" for mark in result.infeasible):
         sentences.append(f"Left out of the totals: {plural(marked, 'path')} marked as infeasible.")
     return sentences
-
-
-def gain(share: float) -> str:
-    """What a missing path can add to C*."""
-    return f"+{percent(share, 2)}" if share >= 0.00005 else "<0.01%"
-
-
-def revealed_rows(result: Result) -> list[list[str]]:
-    """The markers that are retired, and with `--reveal` those that are not captured."""
-    return [
-        [m.id, m.state, f"{m.place.file}:{m.place.line}", m.place.trigger]
-        for m in sorted(result.markers, key=lambda marker: marker.place or ())
-        if m.place and m.state in ("uncaptured", "retired")
-    ]
-
-
-def infeasible_rows(marks: Iterable[Infeasible]) -> list[list[str]]:
-    """The paths that users have marked."""
-    return [
-        [m.id, m.state, m.file, f"{title(m.name)}: {mark_words(m)}", m.reason or ""] for m in marks
-    ]
-
-
-def fault_rows(result: Result) -> list[list[str]]:
-    """The ledger's id, day, file and title."""
-    return [[f.id, (f.date or "")[:10], f.file or "", f.title or ""] for f in result.faults]

@@ -7,7 +7,7 @@ from typing import Any
 
 from seedbug.estimate.recapture import Estimate
 from seedbug.report.columns import table
-from seedbug.report.estimate_words import faults, interval
+from seedbug.report.estimate.words import faults, interval
 from seedbug.report.json_values import dumps, estimate_data
 from seedbug.results.trial_summary import Score, TrialSummary
 from seedbug.store.trials import VERDICTS, JudgedFault

@@ -17,7 +17,8 @@ from seedbug.estimate.matching import (
     matched_estimate,
 )
 from seedbug.estimate.recapture import Estimate, Tally
-from seedbug.results.model import Assessment, Effort, MarkerResult, Notice, Rate, UnitResult
+from seedbug.results.assessment_model import Assessment, Effort, MarkerResult, Rate, UnitResult
+from seedbug.results.model import Notice
 from seedbug.seeding.allocation import counts_by_unit
 from seedbug.seeding.plan import Plan
 from seedbug.seeding.units import Units

@@ -11,14 +11,11 @@ from typing import TYPE_CHECKING
 from seedbug.project.model import Code, Project
 from seedbug.recording.session import Session
 from seedbug.results import warnings
-from seedbug.results.assessment import Assessor
+from seedbug.results.campaign import campaign_figures
 from seedbug.results.evidence import Evidence
-from seedbug.results.markers import captures_from_paths, marker_results
 from seedbug.results.model import Result
 from seedbug.results.paths.counts import file_result
-from seedbug.seeding.following import follow, moved_files
 from seedbug.seeding.plan import Plan
-from seedbug.seeding.planner import Planner
 from seedbug.seeding.units import Units
 from seedbug.store import plans
 from seedbug.store.journals import Sightings, read_run
@@ -74,32 +71,23 @@ def _merge(
         (stored.unit_globs or stored.unit_kind) if stored else settings.units, code.modules
     )
     files = tuple(file_result(*pair, evidence, units, depth) for pair in code.modules.items())
-    plan = stored or Planner(code.modules, lambda _: {}, settings, units).plan(())
-    located = follow(plan, code.modules)
-    if stored is None and any(run.kind == "single" for run in runs):
-        evidence.captures = captures_from_paths(located, files)
-    markers = marker_results(plan, located, evidence, units, reveal, code.not_measured)
     faults = open_ledger(project).faults
-    assessor = Assessor(plan, markers, faults, units, moved_files(plan, located, code.modules))
-    assessment = assessor.assess(settings, runs)
-    revealed = plans.revealed_at(project.directory, stored) if stored else None
-    only_baseline = not stored and all(run.kind == "baseline" for run in runs)
+    campaign = campaign_figures(project, code, stored, runs, evidence, files, units, faults, reveal)
     notices = (
         *warnings.coverage_notices(files, runs, evidence.changed),
         *warnings.journal_notices(notes),
         *warnings.run_notices(runs, depth),
-        *warnings.marker_notices(markers, revealed),
-        *(() if only_baseline else assessor.notices(assessment)),
+        *campaign.notices,
     )
     result = Result(
         project.root,
         depth,
         settings.r,
         plan_id,
-        assessment,
+        campaign.assessment,
         files,
         tuple(_not_measured(code, notes)),
-        markers,
+        campaign.markers,
         tuple(faults),
         evidence.candidates(faults),
         runs,

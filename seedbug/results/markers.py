@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Container, Mapping
 
+from seedbug.results.assessment_model import MarkerPlace, MarkerResult
 from seedbug.results.evidence import Evidence
-from seedbug.results.model import FileResult, MarkerPlace, MarkerResult
+from seedbug.results.model import FileResult
 from seedbug.seeding.candidates import difficulty
 from seedbug.seeding.following import Located
 from seedbug.seeding.plan import Marker, Plan

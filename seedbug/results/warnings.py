@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import time
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
-from seedbug.results.model import FileResult, MarkerResult, Notice
+from seedbug.results.model import FileResult, Notice
 from seedbug.store.runs import Run
 from seedbug.text import plural, some
 
@@ -90,27 +89,4 @@ def coverage_notices(
     ]:
         yield Notice(
             "changed", f"Changed since it last ran, so its paths are dropped: {some(stale)}."
-        )
-
-
-def marker_notices(markers: Sequence[MarkerResult], revealed: float | None) -> Iterator[Notice]:
-    """Markers that no longer count, or are no longer hidden."""
-    if retired := sum(marker.state == "retired" for marker in markers):
-        yield Notice(
-            "retired",
-            f"{plural(retired, 'marker')} retired, as the statement is gone. Retired markers "
-            "count neither as seeded nor as captured.",
-        )
-    if known := sum(marker.state == "baseline" for marker in markers):
-        yield Notice(
-            "set-aside",
-            f"{plural(known, 'marker')} set aside, as a baseline run captures the same. They count "
-            "neither as seeded nor as captured.",
-        )
-    if revealed is not None:
-        day = time.strftime("%Y-%m-%d", time.gmtime(revealed))
-        yield Notice(
-            "revealed",
-            f"The markers' places were revealed on {day}. Tests aimed at them since then make the "
-            "estimate too low.",
         )

@@ -9,7 +9,7 @@ from datetime import date, datetime
 from itertools import accumulate
 from typing import NamedTuple
 
-from seedbug.report.estimates_table import EstimateRow
+from seedbug.report.estimate.table import EstimateRow
 from seedbug.results.model import Result
 from seedbug.results.timeline import Timeline
 from seedbug.text import plural

@@ -19,12 +19,18 @@ import jinja2
 from markupsafe import Markup
 
 from seedbug import __version__
-from seedbug.report import cells, estimate_words, estimates_table, release
+from seedbug.report import cells
+from seedbug.report.advice import rows as advice_rows
+from seedbug.report.advice.words import missing_words, title
 from seedbug.report.columns import count
+from seedbug.report.estimate import release
+from seedbug.report.estimate import rows as estimate_rows
+from seedbug.report.estimate import table as estimates_table
+from seedbug.report.estimate import words as estimate_words
 from seedbug.report.html.charts import Scale, growth_curves
 from seedbug.report.html.sources import source_data
-from seedbug.report.path_words import missing_words, title
-from seedbug.results.model import FileResult, FunctionResult, Result, UnitResult
+from seedbug.results.assessment_model import UnitResult
+from seedbug.results.model import FileResult, FunctionResult, Result
 from seedbug.results.paths.counts import with_functions
 from seedbug.results.paths.missing import Missing, Ranking
 from seedbug.text import percent, plural, printable
@@ -65,19 +71,21 @@ def render(result: Result) -> str:
 
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(_asset),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
-    environment.filters.update(percent=percent, plural=plural, figure=count, gain=cells.gain)
+    environment.filters.update(percent=percent, plural=plural, figure=count, gain=advice_rows.gain)
     environment.filters.update(words=missing_words, called=title, quoting=_with_code)
     environment.globals.update(
         words=estimate_words, cells=cells, ranges=estimates_table.RANGES, link=_link
     )
+    environment.globals.update(estimate_rows=estimate_rows, advice_rows=advice_rows)
     environment.globals.update(version=__version__, asset=lambda name: Markup(_asset(name)))
-    return environment.from_string(_asset("report.html"))
+    return environment.get_template("report.html")
 
 
 def _asset(name: str) -> str:

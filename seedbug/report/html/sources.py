@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from seedbug.flow.model import Path
-from seedbug.report import cells
-from seedbug.report.path_words import Wording, mark_words, missing_words, title
+from seedbug.report.advice import rows as advice_rows
+from seedbug.report.advice.words import Wording, mark_words, missing_words, title
 from seedbug.results.model import FileResult, FunctionResult, Result
 from seedbug.results.paths.decisions import all_choices, routes
 from seedbug.results.paths.missing import Missing
@@ -55,7 +55,7 @@ def _function(
         "statements": [(s.line, s.column, s.kind) for s in graph.statements],
         "links": _links(function),
         "missing": [
-            (m.path, missing_words(m, wording), m.id, cells.gain(m.gain), m.line, m.turn)
+            (m.path, missing_words(m, wording), m.id, advice_rows.gain(m.gain), m.line, m.turn)
             for m in missing
         ],
         "tested": [(path, wording.path(path), test(path)) for path in tested[:_TESTED_LISTED]],

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from seedbug.estimate.recapture import Estimate, Tally, best_margin, markers_needed
-from seedbug.results.model import Assessment, Effort
+from seedbug.results.assessment_model import Assessment, Effort
 from seedbug.text import percent, plural
 
 ASSUMPTION = "The estimate assumes that markers are as hard to catch as real faults."

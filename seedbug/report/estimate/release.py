@@ -6,8 +6,9 @@ import math
 from typing import NamedTuple
 
 from seedbug.errors import SeedbugError
-from seedbug.report.estimate_words import faults
-from seedbug.report.gates import doubts, failed_gates
+from seedbug.report.estimate.gates import doubts
+from seedbug.report.estimate.words import faults
+from seedbug.report.gates import failed_gates
 from seedbug.results.assessment import release_limit
 from seedbug.results.model import Result
 

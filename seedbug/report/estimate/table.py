@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from seedbug.report.estimate_words import faults
+from seedbug.report.estimate.words import faults
 from seedbug.results.model import Result
 from seedbug.results.other_estimates import OtherEstimate, other_estimates
 

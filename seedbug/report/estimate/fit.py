@@ -6,10 +6,10 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from seedbug.report.advice.words import title
 from seedbug.report.columns import table
-from seedbug.report.estimate_words import faults
+from seedbug.report.estimate.words import faults
 from seedbug.report.json_values import dumps, finite
-from seedbug.report.path_words import title
 from seedbug.results.path_fit import Bound, CampaignFit
 from seedbug.text import plural, wrapped
 

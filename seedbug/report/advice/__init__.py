@@ -1,0 +1,1 @@
+"""Where to test next, and the missing paths, in each format."""

@@ -1,0 +1,1 @@
+"""The remaining faults and the markers, in each format."""

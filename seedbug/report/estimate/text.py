@@ -1,0 +1,109 @@
+"""The markers and the remaining faults, for the terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+from seedbug.report.columns import table
+from seedbug.report.estimate import rows as estimate_rows
+from seedbug.report.estimate import words as estimate_words
+from seedbug.results.assessment_model import Assessment
+from seedbug.results.model import Result
+from seedbug.text import percent, plural, printable, wrapped
+
+_LISTED = 10
+
+
+def sections(result: Result, brief: bool) -> list[Iterable[str]]:
+    """Paragraphs of lines. `brief` is for the end of a test run."""
+    return [*_campaign(result, brief), _candidates(result), _revealed(result)]
+
+
+def _campaign(result: Result, brief: bool) -> Iterator[Iterable[str]]:
+    assessment = result.assessment
+    if result.runs and all(run.kind == "baseline" for run in result.runs):
+        step = "Runs from now on count as the campaign." if result.plan else "Next: `seedbug seed`."
+        yield [f"The baseline is recorded. Baseline runs capture no markers. {step}"]
+        if not result.plan:
+            return
+    yield wrapped(_sentences(assessment, brief))
+    if not brief:
+        yield from _beside(result)
+        yield _units(assessment)
+        yield _rates(assessment)
+
+
+def _sentences(assessment: Assessment, brief: bool) -> Iterator[str | None]:
+    tally = assessment.tally
+    yield estimate_words.counts(tally)
+    yield estimate_words.headline(tally, assessment.estimate)
+    yield estimate_words.basis(assessment) if tally.captured else None
+    if tally.captured and not tally.found:
+        yield "Record each real fault that testing finds with `seedbug faults add`."
+    if brief:
+        return
+    yield estimate_words.density(assessment)
+    yield estimate_words.effort(assessment.effort) if assessment.effort else None
+    yield estimate_words.precision(tally, 0.5)
+    if assessment.correlation is not None:
+        yield f"Correlation between phases' past faults per unit: {assessment.correlation:.2f}."
+
+
+def _beside(result: Result) -> Iterator[Iterable[str]]:
+    from seedbug.report import trial
+    from seedbug.report.estimate import table as estimates_table
+
+    if result.faults or result.trial:
+        rows = [row[:4] for row in estimates_table.rows(result)]
+        yield [*table(estimates_table.HEADER, rows, left=range(4)), estimates_table.RANGES]
+    if result.trial:
+        yield wrapped(trial.summary_lines(result.trial))
+
+
+def _units(assessment: Assessment) -> list[str]:
+    units = [unit for unit in assessment.units if unit.tally.found]
+    units.sort(key=lambda unit: -unit.estimate.remaining if unit.estimate else 1)
+    rows = [
+        [
+            unit.name,
+            f"{unit.tally.captured}/{unit.tally.seeded}",
+            str(unit.tally.found),
+            estimate_words.faults(unit.estimate.remaining) if unit.estimate else "-",
+            estimate_words.interval(unit.estimate) if unit.estimate else "too few",
+        ]
+        for unit in units
+    ]
+    lines = table(["Unit", "Captured", "Found", "Remaining", "95% interval"], rows) if rows else []
+    if unplaced := assessment.tally.found - sum(unit.tally.found for unit in units):
+        lines.append(
+            f"No estimate per unit: the ledger gives no known file or unit for {unplaced}."
+        )
+    return lines
+
+
+def _rates(assessment: Assessment) -> list[str]:
+    groups = [rate.by for rate in assessment.rates]
+    rows = [
+        [f"{r.by}: {r.name}", f"{r.captured}/{r.seeded}", percent(r.captured / r.seeded, 0)]
+        for r in assessment.rates
+        if groups.count(r.by) > 1 or (r.by != "origin" and assessment.method != "plain")
+    ]
+    return table(["Markers", "Captured", "Rate"], rows) if rows else []
+
+
+def _candidates(result: Result) -> list[str]:
+    tests = result.candidates
+    if not tests:
+        return []
+    more = [f"  and {len(tests) - _LISTED:,} more"] if len(tests) > _LISTED else []
+    return [
+        f"Candidate faults, not counted: {plural(len(tests), 'failing test')}.",
+        *(f"  {printable(test)}" for test in tests[:_LISTED]),
+        *more,
+        "If one shows a real fault, record it: `seedbug faults add --test TEST --file FILE`.",
+    ]
+
+
+def _revealed(result: Result) -> list[str]:
+    rows = estimate_rows.revealed_rows(result)
+    return table(estimate_rows.REVEALED, rows, left=range(4)) if rows else []
