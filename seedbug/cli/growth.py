@@ -12,12 +12,14 @@ from typing import TYPE_CHECKING
 
 import click
 
+from seedbug.cli.table_options import with_table_options
 from seedbug.errors import SeedbugError
-from seedbug.text import plural
+from seedbug.text import plural, some
 
 if TYPE_CHECKING:
     from seedbug.report.growth.model import GrowthReport
-    from seedbug.tables.failures import Observations, Reading
+    from seedbug.tables.failures import FailureSeries, Reading
+    from seedbug.tables.options import TableOptions
 
 
 def _positive(_: click.Context, __: click.Parameter, value: float | None) -> float | None:
@@ -38,28 +40,15 @@ def _picture(_: click.Context, __: click.Parameter, path: Path | None) -> Path |
     return path
 
 
-def _columns(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
-    if not all("=" in pair for pair in pairs):
-        raise click.BadParameter("write it as ROLE=HEADER, such as counts=Bugs.")
-    return {pair.partition("=")[0].strip().lower(): pair.partition("=")[2] for pair in pairs}
-
-
 _FILE = click.Path(dir_okay=False, path_type=Path)
 
 
 @click.command("growth")
 @click.argument("file", required=False)
-@click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
-@click.option(
-    "--column",
-    "columns",
-    multiple=True,
-    metavar="ROLE=HEADER",
-    callback=_columns,
-    help="Say what a column holds: times, gaps, number, counts, cumulative, period, length, "
-    "testers, module, date or detections.",
+@with_table_options(
+    "Say what a column holds: times, gaps, number, counts, cumulative, period, length, testers, "
+    "module, date, detections, or an export's id, title, type, labels, resolution or status."
 )
-@click.option("--day-first/--month-first", default=None, help="How to read 03/04/2026.")
 @click.option("--start", metavar="DATE", help="When testing began. Default: the first fault.")
 @click.option("--end", metavar="TIME|DATE", help="When observation ended. Default: the last entry.")
 @click.option("--by-module", is_flag=True, help="Also estimate each module apart.")
@@ -99,9 +88,7 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 @click.option("--plot", type=_FILE, callback=_picture, help="Draw the curves to an .svg or .png.")
 def command(
     file: str | None,
-    sheet: str | None,
-    columns: dict[str, str],
-    day_first: bool | None,
+    table: TableOptions,
     start: str | None,
     end: str | None,
     by_module: bool,
@@ -114,21 +101,21 @@ def command(
     output: Path | None,
     plot: Path | None,
 ) -> None:
-    """Estimate the faults remaining from the pace of finding them.
+    """Forecast the faults that more testing will find, from the pace of finding them.
 
-    FILE is a CSV, TSV, xlsx or JSON table of failure times, of times between failures, of counts
-    per period, or of faults with dates. Without it, the campaign's own faults are used.
+    FILE is a CSV, TSV, xlsx, JSON or CASRE table of failure times, of times between failures, of
+    counts per period, or of faults with dates. Without it, the campaign's own faults are used.
     """
-    if file is None and (sheet or columns):
-        raise click.UsageError("--sheet and --column need a FILE.")
-    _protect(file, output, plot)
+    if file is None and (table.sheet or table.columns or table.where or table.encoding):
+        raise click.UsageError("--sheet, --column, --where and --encoding need a FILE.")
+    _check_outputs(file, output, plot)
     _use_one_thread()
     from seedbug.estimate.growth import analyse
     from seedbug.report.growth.model import build_report
     from seedbug.tables.failures import Reading, read_failures
 
-    reading = Reading(columns, day_first, start, end, by_module)
-    seen = _from_ledger(reading) if file is None else read_failures(file, reading, sheet=sheet)
+    reading = Reading(**vars(table), start=start, end=end, by_module=by_module)
+    seen = _from_ledger(reading) if file is None else read_failures(file, reading)
     growth = analyse(
         seen.data,
         confidence=confidence,
@@ -165,7 +152,8 @@ def _deliver(report: GrowthReport, form: str, output: Path | None, plot: Path | 
         click.echo(page)
 
 
-def _protect(file: str | None, *outputs: Path | None) -> None:
+def _check_outputs(file: str | None, *outputs: Path | None) -> None:
+    """Refuse, before any work, an output that would replace the input or has no directory."""
     for path in outputs:
         if file and path and path.exists() and os.path.exists(file) and path.samefile(file):
             raise click.UsageError(f"{path} is the input. Write the report to another file.")
@@ -179,7 +167,7 @@ def _use_one_thread() -> None:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
-def _from_ledger(reading: Reading) -> Observations:
+def _from_ledger(reading: Reading) -> FailureSeries:
     from seedbug.store.ledger import open_ledger
     from seedbug.tables.failures import DatedFault, from_dated
 
@@ -198,6 +186,5 @@ def _from_ledger(reading: Reading) -> Observations:
     undated = [fault.id for fault in faults if not fault.date]
     if not undated:
         return seen
-    named = ", ".join(undated[:5]) + (", ..." if len(undated) > 5 else "")
-    note = f"Left out {plural(len(undated), 'fault')} with no date: {named}."
+    note = f"Left out {plural(len(undated), 'fault')} with no date: {some(undated)}."
     return replace(seen, notes={"undated": note})

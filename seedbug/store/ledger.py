@@ -41,11 +41,13 @@ class Fault:
 
 @dataclass(frozen=True)
 class LedgerEntry:
-    """A removed fault keeps its entry, so that `combine` does not bring it back."""
+    """A fault, and when it last changed. A removed one stays, or `combine` would bring it back."""
 
     fault: Fault
     changed: float
     removed: bool = False
+    by_hand: bool | None = None
+    """Whether anything but an import has recorded it. None if the ledger does not say."""
 
 
 @dataclass(frozen=True)
@@ -68,27 +70,29 @@ class Ledger:
     def __contains__(self, fault_id: str) -> bool:
         return fault_id in self.entries and not self.entries[fault_id].removed
 
-    def record(self, fault: Fault) -> None:
+    def record(self, fault: Fault, by_hand: bool = True) -> None:
         """Add a fault. If its id is known, what is new about it is added to what was known."""
-        if fault.id in self:
-            fault = _updated(self.entries[fault.id].fault, fault)
-        if fault.id not in self or fault != self.entries[fault.id].fault:
-            self.entries[fault.id] = LedgerEntry(fault, time.time())
+        if fault.id not in self:
+            self.entries[fault.id] = LedgerEntry(fault, time.time(), by_hand=by_hand)
+            return
+        known = self.entries[fault.id]
+        fault = _updated(known.fault, fault)
+        changed = known.changed if fault == known.fault else time.time()
+        self.entries[fault.id] = LedgerEntry(fault, changed, by_hand=by_hand or bool(known.by_hand))
 
     def remove(self, fault_id: str) -> None:
         """Stop counting a fault."""
         if fault_id not in self:
             raise SeedbugError(f'the ledger has no fault "{fault_id}". See `seedbug faults list`.')
-        self.entries[fault_id] = LedgerEntry(
-            self.entries[fault_id].fault, time.time(), removed=True
-        )
+        self.entries[fault_id] = replace(self.entries[fault_id], changed=time.time(), removed=True)
 
     def merge(self, other: Ledger) -> None:
         """Take in another ledger. The order of merging makes no difference."""
         for key, theirs in other.entries.items():
             mine = self.entries.get(key, theirs)
-            old, new = sorted((mine, theirs), key=lambda entry: (entry.changed, repr(entry)))
-            self.entries[key] = replace(new, fault=_updated(old.fault, new.fault))
+            old, new = sorted((mine, theirs), key=_age)
+            by_hand = max(old.by_hand, new.by_hand, key=(None, False, True).index)
+            self.entries[key] = replace(new, fault=_updated(old.fault, new.fault), by_hand=by_hand)
 
 
 def new_id() -> str:
@@ -97,7 +101,7 @@ def new_id() -> str:
 
 
 def faults_from(rows: Iterable[FaultRow], project: Project) -> list[Fault]:
-    """The faults of a fault file. One with several rows is placed by the first."""
+    """The faults of a fault file. Of several rows with one id, the first gives the site."""
     faults: dict[str, Fault] = {}
     for row in rows:
         fault = _fault(row, project)
@@ -135,7 +139,13 @@ def editing_ledger(project: Project) -> Iterator[Ledger]:
         write_document(project.directory / FILE, _LedgerFile(entries))
 
 
+def _age(entry: LedgerEntry) -> tuple[float, str, bool]:
+    """The order in which entries are merged. A tie is settled by content, the same everywhere."""
+    return entry.changed, repr(entry.fault), entry.removed
+
+
 def _updated(old: Fault, new: Fault) -> Fault:
+    """`old` with the fields that `new` gives, and the tests and testers of both."""
     given = {name: value for name, value in vars(new).items() if value is not None}
     given["tests"] = tuple(sorted({*old.tests, *new.tests}))
     given["testers"] = tuple(sorted({*old.testers, *new.testers}))

@@ -1,4 +1,4 @@
-"""What every format is reduced to: numbered rows of text."""
+"""Cells and rows of text, to which every file format is reduced, and helpers to compare them."""
 
 from __future__ import annotations
 
@@ -12,20 +12,20 @@ _EDGES = " \t\r\n\u00a0\u202f\u3000\u200b\u200e\u200f\ufeff"
 _MISSING = frozenset({"", "-", "–", "—", "na", "n/a", "#n/a", "nan", "nat", "null", "none"})
 
 
-class Exact(str):
+class NumberCell(str):
     """A cell that its file stores as a number, so that its point is a decimal point."""
 
     __slots__ = ()
 
 
-class Listed(str):
+class ListCell(str):
     """A cell that holds a JSON list. `items` is the list and `texts` its items as text."""
 
     items: tuple[object, ...]
     texts: tuple[str, ...]
 
 
-class Row(NamedTuple):
+class TableRow(NamedTuple):
     """One row's cells, and the name by which its author finds it, such as "row 14"."""
 
     label: str
@@ -37,10 +37,10 @@ def trim(text: str) -> str:
     return text.strip(_EDGES)
 
 
-def number_cell(value: float) -> Exact:
+def number_cell(value: float) -> NumberCell:
     """A stored number as a cell. 12.0 reads "12", since ids and lines are often stored so."""
     whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e16
-    return Exact(int(value) if whole else value)
+    return NumberCell(int(value) if whole else value)
 
 
 def is_missing(cell: str) -> bool:
@@ -54,12 +54,17 @@ def normalise(name: str) -> str:
     return re.sub(r"[\W_]+", "", folded) or folded.strip()
 
 
+def phrases(*lines: str) -> tuple[str, ...]:
+    """The normalised names in lines such as "issue key, ticket", in their order."""
+    return tuple(dict.fromkeys(normalise(name) for line in lines for name in line.split(", ")))
+
+
 def quoted(text: str) -> str:
     """A user's text, shortened and made safe for a message."""
     return '"' + printable(text if len(text) <= 60 else text[:57] + "...") + '"'
 
 
 def listing(names: list[str] | tuple[str, ...], most: int = 40) -> str:
-    """Names for a message."""
+    """Quoted names joined by commas, for a message."""
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(map(quoted, names[:most])) + rest

@@ -1,4 +1,4 @@
-"""Dates in their usual spellings. Results carry no zone: a time with an offset becomes UTC."""
+"""Parse dates in their usual spellings. A time with an offset becomes UTC, without a zone."""
 
 from __future__ import annotations
 
@@ -9,10 +9,10 @@ from datetime import UTC, datetime, timedelta
 
 from seedbug.errors import SeedbugError
 from seedbug.tables.cells import quoted, trim
+from seedbug.tables.month_names import MONTHS, month_number
 
 __all__ = ["parse_date"]
 
-_MONTHS = "January February March April May June July August September October November December"
 _YEAR_FIRST = re.compile(r"(\d{4}) ?[-/.年년] ?(\d\d?) ?[-/.月월] ?(\d\d?)(?!\d)[.日일]?(.*)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)(.*)")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? +(?=\d)", re.IGNORECASE)
@@ -22,24 +22,9 @@ _ZONE_HOURS = {
     **{"UTC": 0, "GMT": 0, "Z": 0, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "JST": 9, "KST": 9},
     **{"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
 }
-# Trackers export month names in their user's language: German, French, Spanish, Dutch, and so on.
-_FOREIGN_MONTHS = {
-    name: english
-    for english, names in {
-        "Jan": "januar janv janvier ene enero gen gennaio januari janeiro",
-        "Feb": "februar févr fév février febrero febbraio februari fev fevereiro",
-        "Mar": "mär mrz märz mars marzo mrt maart março",
-        "Apr": "avr avril abr abril aprile",
-        "May": "mai mayo mag maggio mei maio",
-        "Jun": "juni juin junio giu giugno junho",
-        "Jul": "juli juil juillet julio lug luglio julho",
-        "Aug": "août ago agosto augustus",
-        "Sep": "septembre septiembre set settembre setembro",
-        "Oct": "okt oktober octobre octubre ott ottobre out outubro",
-        "Nov": "novembre noviembre novembro",
-        "Dec": "dez dezember déc décembre dic diciembre dicembre dezembro",
-    }.items()
-    for name in names.split()
+_HALF_DAYS = {
+    "AM": re.compile(r"(?i)\ba\. m\.|\bvorm(\.|ittags)|午前|上午|오전|\bÖÖ\b|\bутра"),
+    "PM": re.compile(r"(?i)\bp\. m\.|\bnachm(\.|ittags)|午後|下午|오후|\bÖS\b|\bвечера"),
 }
 
 
@@ -57,7 +42,7 @@ def parse_date(text: str, day_first: bool | None = None) -> datetime:
 
 
 def parse_cell(cell: str, day_first: bool | None) -> datetime:
-    """As `parse_date`, and also the numbers that programs store dates as."""
+    """Read a date as `parse_date` does, or from a spreadsheet's day number or a Unix time."""
     if re.fullmatch(r"[2-6]\d{4}([.,]\d+)?", cell):
         seconds = round(float(cell.replace(",", ".")) * 86400)
         return datetime(1899, 12, 30) + timedelta(seconds=seconds)  # A spreadsheet's day number.
@@ -78,8 +63,36 @@ def infer_day_first(cells: Iterable[str]) -> bool | None:
     return None
 
 
+def looks_like_date(cell: str) -> bool:
+    """Whether a cell is a date in any spelling but a bare number."""
+    if len(cell) > 100 or cell.isdigit():
+        return False
+    try:
+        return bool(parse_date(cell, infer_day_first([cell]) is not False))
+    except SeedbugError:
+        return False
+
+
+def order_matters(cell: str) -> bool:
+    """Whether a date would be another one with its day and month exchanged."""
+    match = _YEAR_LAST.fullmatch(_tidy(cell))
+    return bool(match and int(match[1]) != int(match[3]))
+
+
+def needs_order(cell: str) -> bool:
+    """Whether a date cannot be read without knowing the order. With dots, the day comes first."""
+    return order_matters(cell) and not re.match(r"\D*\d+\.", cell)
+
+
 def _tidy(text: str) -> str:
-    return _WEEKDAY.sub("", " ".join(unicodedata.normalize("NFKC", trim(text)).split()))
+    """Drop a weekday and odd spaces, and write the time of day as English does."""
+    text = _WEEKDAY.sub("", " ".join(unicodedata.normalize("NFKC", trim(text)).split()))
+    if _ISO.fullmatch(text) and text[-1] in "0123456789Z" and text.isascii():
+        return text
+    for english, foreign in _HALF_DAYS.items():
+        if foreign.search(text):
+            return " ".join([*foreign.sub(" ", text).split(), english])
+    return re.sub(r"(?<=:\d\d) (Uhr|h)$", "", text)
 
 
 def _read(text: str, day_first: bool | None) -> datetime:
@@ -107,7 +120,7 @@ def _day_and_month(match: re.Match[str], day_first: bool | None) -> tuple[int, i
         raise ValueError(match[0])
     if day_first is None:
         if first != second and max(first, second) <= 12 and match[2] != ".":
-            months = [_MONTHS.split()[number - 1] for number in sorted((first, second))]
+            months = [MONTHS[number - 1] for number in sorted((first, second))]
             raise SeedbugError(
                 f"the date {quoted(match[0])} could be {months[0]} or {months[1]}. "
                 "Pass --day-first or --month-first."
@@ -134,14 +147,19 @@ def _at(day: datetime, clock: str) -> datetime:
 
 def _in_words(text: str) -> datetime:
     """A date whose month is a word. It must give the year, the month and the day."""
-    text = re.sub(r"([^\W\d_]{3,})\.?", lambda m: _FOREIGN_MONTHS.get(m[1].lower(), m[1]), text)
-    text = re.sub(r"(?<=\d)\.(?= )| de(?= )", "", text)
-    if not any(month[:3].lower() in text.lower() for month in _MONTHS.split()):
+    text = re.sub(r"(\d\d?[月월]|[^\W\d_]{2,})\.?", _english_month, text)
+    text = re.sub(r"(?<=\d)\.(?= )| (de|à|um|г\.?|r\.?)(?=[ ,]|$)", "", text)
+    if not any(month[:3].lower() in text.lower() for month in MONTHS):
         raise ValueError(text)
     moment = _with_dateutil(text, datetime(4, 1, 1))
     if moment.year == 4 or (moment.day == 1 and _with_dateutil(text, datetime(4, 1, 2)).day == 2):
         raise ValueError(text)
     return moment
+
+
+def _english_month(word: re.Match[str]) -> str:
+    number = month_number(word[1])
+    return MONTHS[number - 1][:3] if number else word[1]
 
 
 def _with_dateutil(text: str, default: datetime) -> datetime:

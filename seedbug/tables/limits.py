@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from seedbug.errors import SeedbugError
-from seedbug.tables.cells import Row
+from seedbug.tables.cells import TableRow
 
 MAX_BYTES = 50_000_000
 MAX_ROWS = 200_000
@@ -41,9 +41,9 @@ def check_cells(source: str, cells: int) -> None:
         raise too_large(source, f"the table is past the limit of {MAX_CELLS:,} cells")
 
 
-def collect(source: str, rows: Iterable[Row]) -> list[Row]:
+def collect(source: str, rows: Iterable[TableRow]) -> list[TableRow]:
     """All the rows, stopping as soon as they pass a limit."""
-    kept: list[Row] = []
+    kept: list[TableRow] = []
     width = 0
     for row in rows:
         width = max(width, len(row.cells))

@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from seedbug.errors import SeedbugError
-from seedbug.tables.cells import Exact, quoted
+from seedbug.tables.cells import NumberCell, quoted
 
 _SPELLINGS = {
     mark: re.compile(
@@ -26,10 +26,10 @@ class NumberError(SeedbugError):
 
 
 def decimal_mark(cells: Sequence[str], one_column: bool = True) -> str | None:
-    """The decimal mark that the cells prove, if they prove one."""
+    """The decimal mark, if some cell can be read with only one of the two."""
     undecided = []
     for cell in cells:
-        if not isinstance(cell, Exact) and ("." in cell or "," in cell):
+        if not isinstance(cell, NumberCell) and ("." in cell or "," in cell):
             readings = _readings(cell)
             if len(readings) == 1:
                 return next(iter(readings))
@@ -41,7 +41,7 @@ def decimal_mark(cells: Sequence[str], one_column: bool = True) -> str | None:
 def _mark_from_neighbours(undecided: list[str], cells: Sequence[str]) -> str | None:
     """Tell what 1,250 means from the plain whole numbers in its column."""
     sign = "," if "," in undecided[0] else "."
-    whole = [cell for cell in cells if cell.isdigit() and not isinstance(cell, Exact)]
+    whole = [cell for cell in cells if cell.isdigit() and not isinstance(cell, NumberCell)]
     if any(len(cell) > 3 for cell in whole):
         return sign  # This column does not group its thousands.
     if sign == "," and whole and any(cell.endswith("0") for cell in undecided):
@@ -51,7 +51,7 @@ def _mark_from_neighbours(undecided: list[str], cells: Sequence[str]) -> str | N
 
 def parse(cell: str, mark: str | None, separator: str) -> float:
     """A cell's number. `separator` is the file's, which hints at the mark where none is proved."""
-    readings = {".": float(cell)} if isinstance(cell, Exact) else _readings(cell)
+    readings = {".": float(cell)} if isinstance(cell, NumberCell) else _readings(cell)
     values = set(readings.values())
     if not values or not all(map(math.isfinite, values)):
         raise NumberError(f"{quoted(cell)} is not a number. Correct the cell or remove the row.")
@@ -66,6 +66,11 @@ def parse(cell: str, mark: str | None, separator: str) -> float:
         f"{quoted(cell)} could be {min(values, key=abs):g} or {max(values, key=abs):.0f}. "
         "Write it without a separator of thousands, or with a fourth decimal."
     )
+
+
+def is_ambiguous(cell: str) -> bool:
+    """Whether a cell, such as 1,234, is another number under the other decimal mark."""
+    return not isinstance(cell, NumberCell) and len(set(_readings(cell).values())) > 1
 
 
 def _readings(cell: str) -> dict[str, float]:

@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import copy
+import re
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
 from functools import cached_property
 from typing import TypeVar
 
 from seedbug.errors import SeedbugError
 from seedbug.tables import dates, numbers
-from seedbug.tables.cells import Row, is_missing, listing, normalise, quoted
+from seedbug.tables.cells import TableRow, is_missing, listing, normalise, quoted
 
 _T = TypeVar("_T")
+
+
+class RowError(SeedbugError):
+    """Something is wrong in one row of a table."""
 
 
 class Table:
@@ -19,17 +25,31 @@ class Table:
 
     `source` names the file and the sheet. `columns` are distinct: an unnamed one has its number,
     and the second "Labels" is "Labels (2)". Each of `rows` has one string for each column.
+    `notes` holds, by id, a message for each guess that reading has needed so far.
     """
 
     def __init__(
-        self, source: str, names: Sequence[str], rows: Sequence[Row], separator: str = ""
+        self, source: str, names: Sequence[str], rows: Sequence[TableRow], separator: str = ""
     ) -> None:
         self.source = source
         self._names = [name or str(number) for number, name in enumerate(names, 1)]
         self.columns = _distinct(self._names)
         self.rows = tuple(tuple(row.cells) for row in rows)
-        self._labels = [row.label for row in rows]
+        self.labels = [row.label for row in rows]
+        self.notes: dict[str, str] = {}
         self._separator = separator
+        self._all_rows = self.rows
+
+    def select(self, row_indexes: Iterable[int]) -> Table:
+        """A table of only these rows, which shares this one's `notes`.
+
+        The other rows still help to settle the order of day and month, and the decimal mark.
+        """
+        kept = list(row_indexes)
+        part = copy.copy(self)
+        part.rows = tuple(self.rows[index] for index in kept)
+        part.labels = [self.labels[index] for index in kept]
+        return part
 
     def find(self, *names: str) -> str | None:
         """The column of the first name that has one, whatever its case, spaces and punctuation."""
@@ -39,6 +59,17 @@ class Table:
             if column := self._by_key.get(normalise(name)):
                 return column
         return None
+
+    def chosen(self, header: str, purpose: str) -> str:
+        """The column that the user names by its header or its position. `purpose` is for errors."""
+        if column := self.find(header):
+            return column
+        if header in map(str, range(1, len(self.columns) + 1)):
+            return self.columns[int(header) - 1]
+        raise SeedbugError(
+            f"{self.source}: there is no column {quoted(header)} {purpose}. "
+            f"Its columns are {listing(self.columns)}."
+        )
 
     def repeats(self, column: str) -> list[str]:
         """Every column under the same header as this one. Jira spreads a list over several."""
@@ -52,26 +83,42 @@ class Table:
 
     def numbers(self, column: str) -> list[float | None]:
         """A column's finite numbers, with None for an empty cell."""
-        cells = self._single(column)
-        mark = numbers.decimal_mark(cells) or self._decimal_mark
-        return self._convert(column, cells, lambda cell: numbers.parse(cell, mark, self._separator))
+        cells = self._agreed_cells(column)
+        mark = numbers.decimal_mark(self._all_cells(column)) or self._decimal_mark
+        values = self._convert(column, cells, lambda c: numbers.parse(c, mark, self._separator))
+        # A point is the decimal mark everywhere but in files with semicolons.
+        doubtful = cells if mark is None and self._separator == ";" else []
+        if example := next(filter(numbers.is_ambiguous, doubtful), None):
+            self.notes["decimal-mark"] = (
+                f"{quoted(example)} was read as {values[cells.index(example)]:g}, since files "
+                "with semicolons usually have decimal commas."
+            )
+        return values
 
     def dates(self, column: str, day_first: bool | None = None) -> list[datetime | None]:
         """A column's dates, with None for an empty cell. They carry no zone: offsets become UTC.
 
         Without `day_first`, one date such as 25/03/2026 settles the order for the whole column.
         """
-        cells = self._single(column)
-        order = dates.infer_day_first(cells) if day_first is None else day_first
-        return self._convert(column, cells, lambda cell: dates.parse_cell(cell, order))
+        cells = self._agreed_cells(column)
+        order = dates.infer_day_first(self._all_cells(column)) if day_first is None else day_first
+        if order is None and (unsettled := next(filter(dates.needs_order, cells), None)):
+            order = self._order_of_other_dates(unsettled)
+        values = self._convert(column, cells, lambda cell: dates.parse_cell(cell, order))
+        if order is None and (example := next(filter(dates.order_matters, cells), None)):
+            self.notes["date-order"] = (
+                f"Dates with dots, such as {quoted(example)}, were read with the day first. "
+                "If that is wrong, pass --month-first."
+            )
+        return values
 
     def place(self, row_index: int) -> str:
         """Where `rows[row_index]` is, as its author sees it: "faults.csv, row 14"."""
-        return f"{self.source}, {self._labels[row_index]}"
+        return f"{self.source}, {self.labels[row_index]}"
 
-    def error(self, row_index: int, message: str) -> SeedbugError:
+    def error(self, row_index: int, message: str) -> RowError:
         """An error about `rows[row_index]`, to be raised."""
-        return SeedbugError(f"{self.place(row_index)}: {message}")
+        return RowError(f"{self.place(row_index)}: {message}")
 
     @cached_property
     def _by_key(self) -> dict[str, str]:
@@ -79,7 +126,7 @@ class Table:
 
     @cached_property
     def _decimal_mark(self) -> str | None:
-        return numbers.decimal_mark([cell for row in self.rows[:1000] for cell in row], False)
+        return numbers.decimal_mark([cell for row in self._all_rows[:1000] for cell in row], False)
 
     def _index(self, column: str) -> int:
         found = self.find(column)
@@ -90,8 +137,28 @@ class Table:
             )
         return self.columns.index(found)
 
-    def _single(self, column: str) -> list[str]:
-        """The cells of a column whose repeats, if any, agree with it."""
+    def _all_cells(self, column: str) -> list[str]:
+        index = self._index(column)
+        return [row[index] for row in self._all_rows]
+
+    def _order_of_other_dates(self, unsettled: str) -> bool | None:
+        """Whether the day comes first, by the table's other dates that are written in this way."""
+        shape = re.compile(re.sub(r"[0-9]+", "[0-9]+", re.escape(unsettled.split()[0])) + r"(?!\S)")
+        alike = [cell for row in self._all_rows[:1000] for cell in row if shape.match(cell)]
+        orders = {dates.infer_day_first([cell]): cell for cell in alike}
+        orders.pop(None, None)
+        if len(orders) != 1:
+            return None
+        [(day_first, example)] = orders.items()
+        first, other = ("day", "month") if day_first else ("month", "day")
+        self.notes["date-order"] = (
+            f"Dates were read with the {first} first, as {quoted(example)} in another column has "
+            f"it. If that is wrong, pass --{other}-first."
+        )
+        return day_first
+
+    def _agreed_cells(self, column: str) -> list[str]:
+        """A column's cells. Another column under the same header must not contradict them."""
         cells = self.text(column)
         first, *others = self.repeats(column)
         for other in others if self.find(column) == first else ():

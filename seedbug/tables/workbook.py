@@ -16,13 +16,13 @@ from openpyxl.cell.read_only import EMPTY_CELL
 
 from seedbug.errors import SeedbugError
 from seedbug.tables import limits
-from seedbug.tables.cells import Row, listing, normalise, number_cell, quoted, trim
+from seedbug.tables.cells import TableRow, listing, normalise, number_cell, quoted, trim
 from seedbug.tables.header import SEARCHED_ROWS, find_start, holds_values
 
 
 def read_workbook(
     data: bytes, source: str, sheet: str | None, expected: frozenset[str]
-) -> tuple[list[Row], str]:
+) -> tuple[list[TableRow], str]:
     """The rows that are not empty, and the name of their sheet."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -50,7 +50,7 @@ def _open(data: bytes, *, results: bool) -> closing[Any]:
 
 def _read(
     data: bytes, source: str, name: str | None, expected: frozenset[str]
-) -> tuple[list[Row], str]:
+) -> tuple[list[TableRow], str]:
     with _open(data, results=True) as book:
         sheets = book.worksheets
         sheet = _only(sheets, source, expected) if name is None else _named(sheets, source, name)
@@ -99,7 +99,7 @@ def _rank(sheet: Any, source: str, expected: frozenset[str]) -> tuple[bool, bool
 
 def _rows(
     sheet: Any, source: str, blanks: set[tuple[int, int]], formulas: dict[tuple[int, int], str]
-) -> Iterator[Row]:
+) -> Iterator[TableRow]:
     """Rows that are not empty. Cells that exist without a value are noted in `blanks`."""
     sheet.reset_dimensions()  # Some programs record a wrong size, which would cut rows off.
     seen = 0
@@ -114,7 +114,7 @@ def _rows(
                 blanks.add((number, column))
                 cells[column] = formulas.get((number, column), "")
         if any(cells):
-            yield Row(f"row {number}", cells)
+            yield TableRow(f"row {number}", cells)
 
 
 def _formulas(data: bytes, title: str, blanks: set[tuple[int, int]]) -> dict[tuple[int, int], str]:

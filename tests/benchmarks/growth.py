@@ -23,7 +23,7 @@ from scipy import stats
 from seedbug.estimate.growth import MODELS, FailureTimes, analyse, fit_model, recommend
 from seedbug.estimate.growth.data import first_part
 from seedbug.estimate.growth.models import predict_found
-from seedbug.tables.failures import read_failures
+from seedbug.tables.failures import Reading, read_failures
 
 SHARES = {"1/2": 1 / 2, "2/3": 2 / 3}
 CUTS = {"time": lambda data, share: data.until(data.end * share), "rows": first_part}
@@ -36,7 +36,9 @@ def sheet_names(workbook):
 
 
 def sheets(workbook):
-    return {name: read_failures(workbook, sheet=name).data for name in sheet_names(workbook)}
+    return {
+        name: read_failures(workbook, Reading(sheet=name)).data for name in sheet_names(workbook)
+    }
 
 
 def predictions(part, data):

@@ -108,7 +108,7 @@ def test_columns_can_be_mapped(read):
     [
         ("title\nx\n", None, 'no column of fault ids among "title"'),
         ("id,title\n1,x\n,y\n", None, "row 3: the fault has no id"),
-        ("id,line\n1,2\nTotal,2\n", None, "row 3: .* is a footer"),
+        ("id,line\n1,2\nTotal,2\n3,4\n", None, "row 3: .* is a footer"),
         ("id,line\n1,0\n", None, "row 2: .* not a line number"),
         ("id,line\n1,2.5\n", None, "row 2: .* not a line number"),
         ("id,line\n1,5-3\n", None, "row 2: the end line 3"),

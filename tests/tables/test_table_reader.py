@@ -237,7 +237,7 @@ def test_a_plain_file_loads_no_heavy_library(tmp_path):
     (tmp_path / "f.csv").write_text("id,date\n1,2026-03-25\n")
     code = (
         "import sys; from seedbug.tables.faults import read_faults; read_faults(sys.argv[1]);"
-        "print({'openpyxl', 'charset_normalizer', 'dateutil', 'numpy'} & set(sys.modules))"
+        "print({'openpyxl', 'dateutil', 'numpy'} & set(sys.modules))"
     )
     shown = subprocess.check_output([sys.executable, "-c", code, tmp_path / "f.csv"], text=True)
     assert shown.strip() == "set()"

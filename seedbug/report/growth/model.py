@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from seedbug.estimate.growth import Growth, Interval
-from seedbug.tables.failures import Observations
+from seedbug.tables.failures import FailureSeries
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Forecast:
 class GrowthReport:
     """One run of `seedbug growth`."""
 
-    observations: Observations
+    observations: FailureSeries
     growth: Growth
     forecast: Forecast | None
     targets: tuple[Target, ...]
@@ -44,7 +44,7 @@ class GrowthReport:
 
 
 def build_report(
-    observations: Observations,
+    observations: FailureSeries,
     growth: Growth,
     *,
     horizon: float | None = None,

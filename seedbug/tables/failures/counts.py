@@ -1,7 +1,8 @@
-"""Tables with a row for each period."""
+"""Read tables with a row for each period, which give the faults found in it or so far."""
 
 from __future__ import annotations
 
+import math
 import statistics
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -10,14 +11,13 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from seedbug.errors import SeedbugError
-from seedbug.estimate.growth.data import (
-    FailureCounts,
-)
+from seedbug.estimate.growth.data import FailureCounts
 from seedbug.estimate.growth.dated import Calendar
 from seedbug.tables.cells import normalise, quoted
-from seedbug.tables.failures.observations import Observations
-from seedbug.tables.failures.roles import LABEL, STEPS
-from seedbug.tables.failures.times import TimesSheet, oldest_first
+from seedbug.tables.failures.periods import LabelledPeriods, labelled_periods
+from seedbug.tables.failures.roles import LABEL, STEPS, unit_named
+from seedbug.tables.failures.series import FailureSeries
+from seedbug.tables.failures.times import TimesTable, oldest_first
 from seedbug.text import plural
 
 
@@ -26,10 +26,13 @@ class _Period(NamedTuple):
     testers: float
 
 
-class CountsSheet(TimesSheet):
-    """A sheet that can also be read as counts, which may be of one failure each."""
+class CountsTable(TimesTable):
+    """A table that can be read as counts per period. Counts that are all 1 are failure times."""
 
-    def _from_counts(self, layouts: Mapping[str, Mapping[str, str]]) -> Observations:
+    _labels: LabelledPeriods | None = None
+    """The periods, if the table labels them as months, weeks or quarters."""
+
+    def _from_counts(self, layouts: Mapping[str, Mapping[str, str]]) -> FailureSeries:
         """`layouts` gives each module's columns. The one module of a plain table is named ""."""
         if self.reading.by_module and "" in layouts:
             raise SeedbugError(f"{self.table.source}: --by-module needs a column of modules.")
@@ -38,6 +41,8 @@ class CountsSheet(TimesSheet):
             members[self._module(row)].append(row)
         rows = {name: members.get(name, self.rows) for name in layouts}
         ends = self._period_ends(rows.values())
+        if self._labels:  # A pivot table may sort its labels as text.
+            rows = {name: sorted(each, key=ends.__getitem__) for name, each in rows.items()}
         if "" in layouts and self._one_failure_each(ends):
             return self._from_single_failures(ends)
         columns = {name for layout in layouts.values() for name in layout.values()}
@@ -48,15 +53,19 @@ class CountsSheet(TimesSheet):
             name: self._periods(oldest_first(rows[name], ends), ends, layout, values, testers)
             for name, layout in layouts.items()
         }
-        grid = sorted({end for end in ends if end > 0})
+        grid = self._grid(ends)
         together = self._joined(list(parts.values()), grid, shared=not self._has("module"))
         modules = {name: self._joined([part], grid) for name, part in parts.items() if name}
         unit = "day" if self.calendar else self._unit("period", "length", default=_step(ends))
-        return Observations(self.table.source, together, unit, self.calendar, modules)
+        unit = self._labels.unit if self._labels else unit
+        self._doubt_rising_counts(together)
+        return FailureSeries(self.table.source, together, unit, self.calendar, modules)
 
     def _one_failure_each(self, ends: list[float]) -> bool:
         """Whether the "periods" are really a list of failure times."""
-        if self.calendar or self._has("testers") or len({b - a for a, b in pairwise(ends)}) < 3:
+        if self._labels or self.calendar or self._has("testers"):
+            return False
+        if len({b - a for a, b in pairwise(ends)}) < 3:
             return False
         wanted = {"counts": [1] * len(ends), "cumulative": list(range(1, len(ends) + 1))}
         return all(
@@ -65,7 +74,7 @@ class CountsSheet(TimesSheet):
             if self._has(role)
         )
 
-    def _from_single_failures(self, times: list[float]) -> Observations:
+    def _from_single_failures(self, times: list[float]) -> FailureSeries:
         early = [row for row in self.rows[1:] if times[row] < times[row - 1]]
         if early:
             self.notes["sorted"] = (
@@ -76,6 +85,8 @@ class CountsSheet(TimesSheet):
 
     def _period_ends(self, groups: Iterable[list[int]]) -> list[float]:
         """For each row, the time at which its period ends."""
+        if self._has("period", "date") and (labelled := self._labelled_ends()):
+            return labelled
         if self._has("period") and not self._holds_dates("period"):
             return self._numbered_ends(self.columns["period"])
         if self._has("period", "date"):
@@ -86,6 +97,68 @@ class CountsSheet(TimesSheet):
             for row, end in zip(rows, accumulate(lengths[row] for row in rows), strict=True):
                 ends[row] = end
         return ends
+
+    def _labelled_ends(self) -> list[float] | None:
+        """The ends of periods with labels such as "2026-01", counted from the first one's start."""
+        column = self.columns.get("period") or self.columns["date"]
+        cells = self.table.text(column)
+        labels = labelled_periods(cells, unit_named(column))
+        if labels is None:
+            return None
+        if None in labels.numbers:
+            row = labels.numbers.index(None)
+            raise self.table.error(
+                row, f"{quoted(cells[row])} is not a {labels.unit} like the others. Correct it."
+            )
+        self._labels = labels
+        if labels.guessed:
+            other = "Week" if labels.unit == "month" else "Month"
+            self.notes["period-labels"] = (
+                f"Labels such as {quoted(cells[0])} were read as a year and a {labels.unit}. "
+                f'If that is wrong, head their column "{other}", or "Hours" for plain times.'
+            )
+        numbers = [number for number in labels.numbers if number is not None]
+        first = min(numbers)
+        step = math.gcd(*(number - first for number in numbers)) if len(set(numbers)) > 2 else 1
+        return [float(number - first + step) for number in numbers]
+
+    def _grid(self, ends: list[float]) -> list[float]:
+        """The end of every period. A pivot table has no row for a period without faults."""
+        listed = sorted({end for end in ends if end > 0})
+        if not self._labels or not self._has("counts"):
+            return listed
+        step = int(listed[0])
+        full = list(map(float, range(step, int(listed[-1]) + 1, step)))
+        if missing := len(full) - len(listed):
+            self.notes["missing-periods"] = (
+                f"No faults were counted for {plural(missing, 'period')} that the table skips."
+            )
+        return full
+
+    def _end(self, last: float) -> float | None:
+        if not self._labels or self.reading.end is None or self.reading.start is not None:
+            return super()._end(last)
+        cells = self.table.text(self.columns.get("period") or self.columns["date"])
+        labels = labelled_periods([*cells, self.reading.end], self._labels.unit)
+        if labels is None or None in labels.numbers:
+            return super()._end(last)
+        *numbers, end = (number for number in labels.numbers if number is not None)
+        if end < max(numbers):
+            raise SeedbugError(
+                f"--end: {self.reading.end} is before the last row. Give a later one."
+            )
+        return last + end - max(numbers)
+
+    def _doubt_rising_counts(self, data: FailureCounts) -> None:
+        if self._has("cumulative") or not self._has("counts") or "counts" in self.reading.columns:
+            return
+        counts = data.counts[: len(self.rows)].tolist()
+        if len(counts) >= 6 and counts == sorted(counts) and len(set(counts)) > 3:
+            column = self.columns["counts"]
+            self.notes["maybe-cumulative"] = (
+                f"Column {quoted(column)} was read as faults per period, but it never falls. "
+                f"If it is a running total, pass --column {quoted('cumulative=' + column)}."
+            )
 
     def _numbered_ends(self, column: str) -> list[float]:
         labels = [LABEL.fullmatch(cell) for cell in self.table.text(column)]

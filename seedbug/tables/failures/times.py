@@ -1,4 +1,4 @@
-"""Tables with a row for each failure: its time, or the time since the last."""
+"""Read tables with a row for each failure: its time, or the time since the one before."""
 
 from __future__ import annotations
 
@@ -8,20 +8,29 @@ from collections import defaultdict
 from itertools import accumulate, pairwise
 
 from seedbug.errors import SeedbugError
-from seedbug.estimate.growth.data import (
-    FailureTimes,
-)
+from seedbug.estimate.growth.data import FailureTimes
 from seedbug.tables.cells import quoted
-from seedbug.tables.failures.observations import Observations
-from seedbug.tables.failures.sheet import Sheet
+from seedbug.tables.failures.failure_table import FailureTable
+from seedbug.tables.failures.series import FailureSeries
 
 
-class TimesSheet(Sheet):
-    """A sheet that can be read as failure times."""
+class TimesTable(FailureTable):
+    """A table that can be read as failure times."""
+
+    _quiet = 0.0
+    """The time observed after the last failure, if the table gives it."""
 
     def _failure_times(self) -> list[float]:
+        gaps = self._gaps(self.columns["gaps"]) if self._has("gaps") else None
+        if gaps and gaps[-1] < 0:
+            self._quiet = -gaps.pop()
+            self.rows = self.rows[:-1]
+            self.table = self.table.select(self.rows)
+            self.notes["quiet-end"] = (
+                f"The data end in {self._quiet:,.12g} of time without a failure, which counts as "
+                "observed. --end gives another end."
+            )
         rows = self._numbered_rows()
-        gaps = self._numbers(self.columns["gaps"]) if self._has("gaps") else None
         if gaps and not self._has("times"):
             return list(accumulate(gaps[row] for row in rows))
         times = self._numbers(self.columns["times"])
@@ -55,7 +64,7 @@ class TimesSheet(Sheet):
                 )
 
     def _check_gaps(self, rows: list[int], times: list[float], gaps: list[float]) -> None:
-        """Gaps must be the steps between times, but for rounding and perhaps their unit."""
+        """Check that the gaps are the steps between the times, allowing for rounding and units."""
         steps = [b - a for a, b in pairwise([0.0, *(times[row] for row in rows)])]
         ratios = [s / gaps[row] for row, s in zip(rows, steps, strict=True) if s and gaps[row]]
         scale = statistics.median(ratios or [1.0])
@@ -74,8 +83,9 @@ class TimesSheet(Sheet):
                 f"{quoted(self.columns['times'])} is used."
             )
 
-    def _from_times(self, times: list[float]) -> Observations:
-        data = FailureTimes(times, self._end(times[-1]))
+    def _from_times(self, times: list[float]) -> FailureSeries:
+        end = self._end(times[-1])
+        data = FailureTimes(times, times[-1] + self._quiet if end is None else end)
         by_module: dict[str, list[float]] = defaultdict(list)
         if self.reading.by_module:
             if not self._has("module") or not self._has("times"):
@@ -86,7 +96,7 @@ class TimesSheet(Sheet):
                 by_module[self._module(row)].append(moment)
         if times[0] == 0:
             self.notes["time-zero"] = "Curves take a failure at time 0 as halfway to the next."
-        return Observations(
+        return FailureSeries(
             self.table.source,
             data,
             self._unit("times", "gaps", "period"),
@@ -107,6 +117,6 @@ def oldest_first(rows: list[int], times: list[float]) -> list[int]:
 
 
 def _precision(values: list[float]) -> float:
-    """The place of the last digit that any of the values uses."""
+    """The step to which the values seem to be rounded, such as 0.01."""
     places = next((p for p in range(9) if all(round(v, p) == v for v in values)), 9)
     return max(10.0**-places, max(values) * 1e-12)

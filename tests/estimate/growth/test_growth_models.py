@@ -12,7 +12,7 @@ from seedbug.errors import SeedbugError
 from seedbug.estimate.growth import MODELS, FailureCounts, FailureTimes, fit_model
 from seedbug.estimate.growth.curves import CURVES
 from seedbug.estimate.growth.hypergeometric import fit_stages
-from seedbug.tables.failures import read_failures
+from seedbug.tables.failures import Reading, read_failures
 
 ROOT = Path(__file__).parents[3]
 TOHMA = read_failures(ROOT / "fixtures" / "tohma.csv").data
@@ -96,7 +96,7 @@ def test_a_stage_must_end_with_a_period():
 
 @pytest.mark.skipif(not WORKBOOK.exists(), reason="set SFRAT_WORKBOOK to SFRAT's example data")
 def test_jelinski_moranda_on_sys1():
-    data = read_failures(WORKBOOK, sheet="SYS1").data
+    data = read_failures(WORKBOOK, Reading(sheet="SYS1")).data
     fit = fit_model("jelinski-moranda", data)
     assert (data.found, data.end) == (136, 88_682)
     found = (fit.total, fit.parameters["k"], fit.log_likelihood)

@@ -1,4 +1,4 @@
-"""Failure data as it was read, and how it was asked to be read."""
+"""A series of failures that has been read, and the options for reading one."""
 
 from __future__ import annotations
 
@@ -9,29 +9,24 @@ from datetime import datetime
 from typing import NamedTuple
 
 from seedbug.errors import SeedbugError
-from seedbug.estimate.growth.data import (
-    FailureCounts,
-    Failures,
-)
+from seedbug.estimate.growth.data import FailureCounts, Failures
 from seedbug.estimate.growth.dated import Calendar, count_dates
 from seedbug.tables.dates import parse_date
+from seedbug.tables.options import TableOptions
 
 
 @dataclass(frozen=True)
-class Reading:
-    """The user's choices about how to read the data. `start` and `end` are as typed."""
+class Reading(TableOptions):
+    """The user's choices about how to read failure data. `start` and `end` are as typed."""
 
-    columns: Mapping[str, str] = field(default_factory=dict)
-    """Headers by role, where they are not recognised."""
-    day_first: bool | None = None
     start: str | None = None
     end: str | None = None
     by_module: bool = False
 
 
 @dataclass(frozen=True)
-class Observations:
-    """Failure data, and what is needed to speak of them."""
+class FailureSeries:
+    """Failure data, with the source, unit of time and calendar that a report names."""
 
     source: str
     data: Failures
@@ -40,7 +35,7 @@ class Observations:
     modules: Mapping[str, Failures] = field(default_factory=dict)
     detections: tuple[float, ...] = ()
     notes: Mapping[str, str] = field(default_factory=dict)
-    """By id, whatever was assumed in reading."""
+    """By id, a message for each guess made in reading and each kind of row left out."""
 
 
 class DatedFault(NamedTuple):
@@ -51,7 +46,7 @@ class DatedFault(NamedTuple):
     detections: float
 
 
-def from_dated(source: str, faults: Sequence[DatedFault], reading: Reading) -> Observations:
+def from_dated(source: str, faults: Sequence[DatedFault], reading: Reading) -> FailureSeries:
     """Count dated faults by the day."""
     start = date_option("--start", reading.start, reading.day_first)
     end = date_option("--end", reading.end, reading.day_first)
@@ -64,7 +59,7 @@ def from_dated(source: str, faults: Sequence[DatedFault], reading: Reading) -> O
         modules[fault.module or "(none)"][calendar.period(fault.date) - 1] += 1
     if list(modules) == ["(none)"]:
         raise SeedbugError(f"{source}: no fault has a module. Leave out --by-module.")
-    return Observations(
+    return FailureSeries(
         source,
         data,
         calendar.unit,
@@ -75,6 +70,7 @@ def from_dated(source: str, faults: Sequence[DatedFault], reading: Reading) -> O
 
 
 def date_option(option: str, text: str | None, day_first: bool | None) -> datetime | None:
+    """The date given to a command-line option, if one was."""
     try:
         return None if text is None else parse_date(text, day_first)
     except SeedbugError as error:

@@ -8,7 +8,7 @@ from typing import Any
 
 from seedbug.errors import SeedbugError
 from seedbug.tables import limits
-from seedbug.tables.cells import Listed, Row, listing, normalise, number_cell, trim
+from seedbug.tables.cells import ListCell, TableRow, listing, normalise, number_cell, trim
 
 _WRAPPERS = ("faults", "issues", "items", "records", "rows", "data", "results", "values", "bugs")
 _NAMES = ("login", "displayName", "username", "name", "title", "value", "key", "id")
@@ -16,9 +16,9 @@ _SPACE = re.compile(r"\s*")
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
-def read_records(
+def read_json_rows(
     text: str, source: str, expected: frozenset[str]
-) -> tuple[list[str] | None, list[Row]]:
+) -> tuple[list[str] | None, list[TableRow]]:
     """The names of the columns, where the JSON has keys, and the rows."""
     try:
         return _tabulate(_unwrap(_parse(text, source), source, expected), source)
@@ -48,6 +48,8 @@ def _parse(text: str, source: str) -> Any:
         return documents[0]
     if all(isinstance(page, list) and (not page or _has_records(page)) for page in documents):
         return [record for page in documents for record in page]
+    if all(isinstance(page, dict) and _has_records(page.get("issues")) for page in documents):
+        return [record for page in documents for record in page["issues"]]
     return documents
 
 
@@ -112,11 +114,13 @@ def _from_nested(document: dict[str, dict[str, Any]]) -> list[Any]:
     return [{"id": key, **record} for key, record in document.items()]
 
 
-def _tabulate(items: list[Any], source: str) -> tuple[list[str] | None, list[Row]]:
+def _tabulate(items: list[Any], source: str) -> tuple[list[str] | None, list[TableRow]]:
     limits.check_shape(source, len(items), 1)
     if items and not any(isinstance(item, dict) for item in items):
         lists = (item if isinstance(item, list) else [item] for item in items)
-        rows = (Row(f"item {n}", list(map(json_cell, item))) for n, item in enumerate(lists, 1))
+        rows = (
+            TableRow(f"item {n}", list(map(json_cell, item))) for n, item in enumerate(lists, 1)
+        )
         return None, limits.collect(source, (row for row in rows if any(row.cells)))
     records = [_flatten(item, f"{source}, item {n}") for n, item in enumerate(items, 1)]
     spellings: dict[str, str] = {}
@@ -128,7 +132,7 @@ def _tabulate(items: list[Any], source: str) -> tuple[list[str] | None, list[Row
     limits.check_shape(source, len(records), len(columns))
     renamed = ({names[key]: value for key, value in record.items()} for record in records)
     return list(map(json_cell, columns)), [
-        Row(f"item {n}", [json_cell(record.get(name)) for name in columns])
+        TableRow(f"item {n}", [json_cell(record.get(name)) for name in columns])
         for n, record in enumerate(renamed, 1)
     ]
 
@@ -153,9 +157,11 @@ def json_cell(value: Any) -> str:
     if isinstance(value, int | float):
         return number_cell(value)
     if isinstance(value, dict):
+        if isinstance(value.get("nodes"), list):  # GraphQL wraps each list so.
+            return json_cell(value["nodes"])
         name = next((value[key] for key in _NAMES if value.get(key)), None)
         return json.dumps(value) if name is None else json_cell(name)
     texts = tuple(text for text in map(json_cell, value) if text)
-    cell = Listed("|".join(texts))
+    cell = ListCell("|".join(texts))
     cell.items, cell.texts = tuple(value), texts
     return cell

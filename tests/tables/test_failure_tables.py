@@ -6,6 +6,7 @@ import pytest
 
 from seedbug.errors import SeedbugError
 from seedbug.tables.failures import Reading, read_failures
+from seedbug.tables.options import RowCondition
 
 
 @pytest.fixture
@@ -155,14 +156,14 @@ def test_every_assumption_is_reported(read, text, note):
         ("T,FC / 1,5 / 2,1e300", "row 3: .* out of range"),
         ("T,FC / 1,5 / 2,3 / 2,1", "row 4: the period is the same as"),
         ("T,FC / 1,5 / 3,3 / 2,1", "row 4: the period is earlier than"),
-        ("T,FC / 1,5 / 2,3 / Total,8", "row 4"),
+        ("T,FC / 1,5 / 2,3 / Total,8 / 3,1", "row 4"),
         ("day,module,faults / 1,ui,5 / 2,,3", "row 3: the module is empty"),
         ("id,date / a,2026-03-01 / b,", "row 3: .* has no date"),
         ("id,date / a,03/04/2026 / b,05/04/2026", "row 2: .*--day-first"),
         ("2 / 2 / 1 / 1 / 2", "times or counts. Pass --column gaps="),
         ("day,oopses / 1,5 / 2,3", "cannot tell which"),
         ("date,oopses / 2026-03-01,5 / 2026-03-02,3", "cannot tell which"),
-        ("day,fault / 1,5 / 2,3", "cannot tell which"),
+        ("day,fault / 1,2 / 2,5 / 3,9", "cannot tell which"),
         ("date,bugs / 2026-03-01, / 2026-03-02,", 'row 2: column "bugs" has no number'),
         ("T,FC", "no rows"),
     ],
@@ -190,3 +191,177 @@ def test_what_is_inconsistent_or_ambiguous_is_refused(read, text, message):
 def test_a_choice_that_does_not_suit_the_data_is_refused(read, text, choices, message):
     with pytest.raises(SeedbugError, match=message):
         read(text, **choices)
+
+
+@pytest.mark.parametrize(
+    ("header", "labels", "unit"),
+    [
+        ("Month", "2025-11|2025-12|2026-01", "month"),
+        ("Month", "202511|202512|202601", "month"),
+        ("Month", "2025.11|2025.12|2026.01", "month"),
+        ("Month", "11|12|1", "month"),
+        ("Month", "11/2025|12/2025|01/2026", "month"),
+        ("Row Labels", "Nov 2025|Dec 2025|Jan 2026", "month"),
+        ("Row Labels", "Nov|Dec|Jan", "month"),
+        ("Period", "Nov-25|Dec-25|Jan-26", "month"),
+        ("Mois", "nov. 2025|déc. 2025|janv. 2026", "month"),
+        ("年月", "2025年11月|2025年12月|2026年1月", "month"),
+        ("Week", "2025-W51|2025-W52|2026-W01", "week"),
+        ("Week", "2026-W52|2026-W53|2027-W01", "week"),
+        ("Week", "202552|202553|202601", "week"),
+        ("Week", "202551|202552|202601", "week"),
+        ("Week", "2026-01|2026-02|2026-03", "week"),
+        ("Week", "51|52|1", "week"),
+        ("Woche", "KW 51/2025|KW 52/2025|KW 1/2026", "week"),
+        ("Quarter", "2025-Q4|2026-Q1|2026-Q2", "quarter"),
+        ("When", "Q4 2025|Q1 2026|Q2 2026", "quarter"),
+    ],
+)
+def test_periods_as_pivot_tables_label_them(read, header, labels, unit):
+    rows = (f"{label},{count}" for label, count in zip(labels.split("|"), (5, 0, 2), strict=True))
+    seen = read(" / ".join([f"{header},Bugs", *rows]))
+    assert (seen.data.counts.tolist(), seen.data.ends.tolist()) == ([5, 0, 2], [1, 2, 3])
+    assert (seen.unit, seen.notes) == (unit, {})
+
+
+def test_a_pivot_table_sorts_as_text_skips_quiet_months_and_ends_in_a_total(read):
+    text = "Row Labels,Count of Key / Apr 2026,2 / Feb 2026,5 / Jan 2026,9 / Grand Total,16"
+    seen = read(text)
+    assert seen.data.counts.tolist() == [9, 5, 0, 2]
+    assert set(seen.notes) == {"footer", "missing-periods"}
+    assert read(text, end="Jun 2026").data.end == 6
+
+
+def test_six_digits_are_months_only_by_a_guess_that_is_reported(read):
+    seen = read("T,FC / 202511,5 / 202512,0 / 202601,2")
+    assert (seen.data.end, list(seen.notes)) == (3, ["period-labels"])
+    assert read("Seconds,FC / 202511,5 / 202512,0 / 202601,2").data.end == 202601
+    assert read("T,FC / 199001,5 / 199088,0").data.end == 199088
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Seconds /    1    3    1 /    2    1    2 /    3    6    1 /    4   20    1\x1a",
+        "Seconds / 1  .3E+01\t1.0 / 2  .1E+01\t1 / 3  .6E+01\t1 / 4  .2E+02\t1",
+        "Seconds,, / 1,3,1 / 2,1,1 / 3,6,1 / 4,20,1",
+        "Error Number\tSeconds Since Last Failure\tSeverity / 1\t3\t1 / 2\t1\t1 / "
+        "3\t6\t1 / 4\t20\t1",
+        "Seconds / 3 / 1 / 6 / 20",
+        "FN,IF / #,[s] / 1,3 / 2,1 / 3,6 / 4,20",
+    ],
+)
+def test_gaps_in_seconds_as_other_tools_write_them(read, text):
+    seen = read(text)
+    assert (seen.data.times.tolist(), seen.unit) == ([3, 4, 10, 30], "second")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Hours / 1\t5.0\t56.0\t1 / 2\t0\t56\t1 / 3\t.2E+01\t28\t1",
+        "Hours / 1 4 56 1 / 1 1 56 2 / 2 0 56 1 / 3 2 28 3",
+        "Hours / 1 5 56 0 / 1 4 56 1 / 1 1 56 2 / 2 0 56 0 / 3 2 28 0 / 3 2 28 1",
+        "Hours / 1 5 56 0 0 0 1 / 2 0 56 0 0 0 1 / 3 2 28 0 0 0 1",
+        "Hours / 1 4.75 56 1 / 2 0.5 56 1 / 3 1.75 28 1",
+    ],
+)
+def test_casre_counts_add_up_over_severities(read, text):
+    seen = read(text)
+    assert (seen.data.counts.tolist(), seen.data.ends.tolist()) == ([5, 0, 2], [56, 112, 140])
+    assert (seen.unit, "rounded" in seen.notes) == ("hour", "4.75" in text)
+
+
+def test_choosing_a_severity_keeps_the_time_of_the_other_rows(read):
+    severe = [RowCondition("severity", "1")]
+    times = read("Days / 1 3 1 / 2 1 2 / 3 6 1 / 4 20 2", where=severe).data
+    assert (times.times.tolist(), times.end) == ([3, 10], 30)
+    counts = read("Days / 1 4 7 1 / 1 1 7 2 / 2 3 7 2 / 3 2 7 1", where=severe).data
+    assert (counts.counts.tolist(), counts.end) == ([4, 0, 2], 21)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "3 / 1 / 6 / 20 / -15",
+        "Seconds / 3 / 1 / 6 / 20 / (15.0)",
+        "FN,IF / 1,3 / 2,1 / 3,6 / 4,20 / 5,-15",
+        '"","x" / "1",3 / "2",1 / "3",6 / "4",20 / "5",-15',
+        '"x" / "1" 3 / "2" 1 / "3" 6 / "4" 20 / "5" -15',
+        "time,fault,type / 3,0,1 / 1,0,1 / 6,0,1 / 20,0,1 / 15,0,0",
+    ],
+)
+def test_quiet_time_after_the_last_failure_is_no_failure(read, text):
+    seen = read(text)
+    assert (seen.data.times.tolist(), seen.data.end) == ([3, 4, 10, 30], 45)
+    assert "quiet-end" in seen.notes
+    assert read(text, end="50").data.end == 50
+
+
+@pytest.mark.parametrize(
+    ("text", "ends"),
+    [
+        ("time,fault / 31,5 / 28,2 / 31,2", [31, 59, 90]),
+        ("time,fault / 1,5 / 1,2 / 1,2", [1, 2, 3]),
+        ("time,fault / 10,5 / 20,2 / 30,2", [10, 20, 30]),
+        ("time,fault,type / 1,4,1 / 2,2,0 / 3,1,1", [1, 3, 6]),
+        ('"day" "fault" "tc" / "1" 1 5 40 / "2" 2 2 35 / "3" 3 2 50', [1, 2, 3]),
+    ],
+)
+def test_the_layouts_of_rsrat_and_msrat(read, text, ends):
+    data = read(text).data
+    assert (data.counts.tolist(), data.ends.tolist()) == ([5, 2, 2], ends)
+
+
+LISTED = "id,title,date,failures / F-1,a,2026-03-02,40 / F-2,b,2026-03-04,25 / F-3,c,2026-03-09,3"
+
+
+def test_how_often_each_fault_showed_is_not_a_count_of_faults(read):
+    seen = read(LISTED)
+    assert seen.data.found == 3
+    assert '--column "counts=failures"' in seen.notes["fault-list"]
+    assert read(LISTED, columns={"counts": "failures"}).data.found == 68
+    with pytest.raises(SeedbugError, match="--column date="):
+        read("id,title,failures / F-1,a,40 / F-2,b,25")
+
+
+def test_numbered_days_are_not_a_list_of_faults(read):
+    seen = read("No,date,bugs / 1,2026-03-02,40 / 2,2026-03-03,25 / 3,2026-03-09,3")
+    assert (seen.data.found, seen.notes) == (68, {})
+
+
+@pytest.mark.parametrize(
+    ("text", "columns", "found"),
+    [
+        ("Ref,Votes,Gemeld / a,0,2026-03-02 / b,7,2026-03-09", {"date": "Gemeld"}, 2),
+        ("Ref,Votes,Op / a,0,2026-03-02 / a,7,2026-03-09", {"date": "3", "id": "Ref"}, 1),
+        ("a,2026-03-02,x / b,2026-03-09,y", {"date": "2"}, 2),
+        ("20 1 0.25 / 18 1 0.5", {"counts": "1", "length": "2"}, 38),
+        ("FN,IF / 1,5 / 7,5", {"number": ""}, 2),
+        ("date,errors / 2026-03-02,40 / 2026-03-09,7", {"counts": "", "date": "date"}, 2),
+    ],
+)
+def test_column_rescues_a_table(read, text, columns, found):
+    assert read(text, columns=columns).data.found == found
+
+
+def test_an_error_in_a_row_says_how_to_read_the_columns_otherwise(read):
+    with pytest.raises(SeedbugError, match=r'row 3: .* number="FN"\. --column NAME=HEADER'):
+        read("FN,IF / 1,5 / 7,5")
+
+
+def test_growth_counts_only_the_faults_of_an_export(read):
+    text = "Issue Type,Created / Bug,2026-03-02 / Story,soon / Bug,2026-03-04"
+    seen = read(text)
+    assert (seen.data.found, list(seen.notes)) == (2, ["not-faults"])
+    with pytest.raises(SeedbugError, match=r"no fault is left.*--all-rows"):
+        read(text.replace("Bug", "Task"))
+
+
+def test_where_chooses_one_series_of_several(read):
+    text = "site,day,bugs / a,1,5 / b,1,9 / a,2,3 / b,2,4"
+    assert read(text, where=[RowCondition("site", "b")]).data.counts.tolist() == [9, 4]
+
+
+def test_counts_that_never_fall_may_be_a_running_total(read):
+    assert "--column" in read("bugs / 3 / 9 / 14 / 16 / 17 / 17").notes["maybe-cumulative"]

@@ -1,46 +1,76 @@
-"""What every layout needs of a table: its numbers, dates, unit and end."""
+"""The base of every layout of failure data: checked numbers and dates, the unit and the end."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from datetime import datetime
 
 from seedbug.errors import SeedbugError
-from seedbug.estimate.growth.data import (
-    LARGEST,
-    SMALLEST,
-)
+from seedbug.estimate.growth.data import LARGEST, SMALLEST
 from seedbug.estimate.growth.dated import Calendar
-from seedbug.tables.cells import listing, quoted
-from seedbug.tables.failures.observations import Reading, date_option
-from seedbug.tables.failures.roles import DATE, UNITS, find_roles, has_ids, holds_numbers
+from seedbug.tables.cells import NumberCell, TableRow, listing, quoted
+from seedbug.tables.dates import looks_like_date
+from seedbug.tables.failures.roles import (
+    DATE,
+    ROLES,
+    find_roles,
+    holds_numbers,
+    is_numbering,
+    unit_named,
+)
+from seedbug.tables.failures.series import Reading, date_option
 from seedbug.tables.table import Table
 
+_QUIET = re.compile(r"[-−](\.?\d.*)|\((\d.*)\)")
 
-class Sheet:
-    """A table whose columns have been given their roles."""
 
-    def __init__(self, table: Table, reading: Reading) -> None:
-        self.table, self.reading = table, reading
+class FailureTable:
+    """A table whose columns have been given their roles.
+
+    `columns` gives the column of each role, and `fields` that of each field of a fault file, such
+    as the id. `units` is the table's row of units, if it has one.
+    """
+
+    def __init__(
+        self, table: Table, reading: Reading, fields: Mapping[str, str], units: Mapping[str, str]
+    ) -> None:
+        self.table, self.reading, self.fields, self.units = table, reading, fields, units
         self.rows = list(range(len(table.rows)))
-        self.notes: dict[str, str] = {}
+        self.notes = table.notes
         self.calendar: Calendar | None = None
-        self.columns = find_roles(table, reading.columns)
+        chosen = {role: header for role, header in reading.columns.items() if role in ROLES}
+        self.columns = find_roles(table, chosen, "id" in fields)
 
     def _has(self, *roles: str) -> bool:
         return any(role in self.columns for role in roles)
 
-    def _numbers(self, column: str, whole: bool = False) -> list[float]:
+    def _numbers(self, column: str, whole: bool = False, table: Table | None = None) -> list[float]:
+        """A column in which every cell must be a number, 0 or more. `table` is a part of ours."""
+        table = table or self.table
         values = []
-        for row, value in enumerate(self.table.numbers(column)):
+        for row, value in enumerate(table.numbers(column)):
             if value is None:
-                raise self.table.error(
+                raise table.error(
                     row, f"column {quoted(column)} has no number. Fill it in or remove the row."
                 )
             if cause := _wrong_with(value, whole):
-                raise self.table.error(row, f"{value:g} in column {quoted(column)} {cause}.")
+                raise table.error(row, f"{value:g} in column {quoted(column)} {cause}.")
             values.append(value)
         return values
+
+    def _gaps(self, column: str) -> list[float]:
+        """A column of gaps. The last is negative if it is the quiet time after the last failure.
+
+        Musa's data mark that time with a minus sign, and SRTAT's with parentheses.
+        """
+        last = self.table.text(column)[-1]
+        if len(self.rows) < 2 or not (quiet := _QUIET.fullmatch(last)):
+            return self._numbers(column)
+        cell = last if isinstance(last, NumberCell) else quiet[1] or quiet[2]
+        alone = Table(self.table.source, [column], [TableRow(self.table.labels[-1], [cell])])
+        time = abs(alone.numbers(column)[0] or 0.0)
+        return [*self._numbers(column, table=self.table.select(self.rows[:-1])), -time]
 
     def _dates(self, column: str) -> list[datetime]:
         dates = self.table.dates(column, self.reading.day_first)
@@ -55,17 +85,23 @@ class Sheet:
         return sum(bool(DATE.search(cell)) for cell in cells) > len(cells) / 2
 
     def _guess_bare_column(self) -> None:
-        if len(self.table.columns) != 1:
+        """Tell from its values what the only column holds. R puts row numbers beside it."""
+        columns = self.table.columns
+        if len(columns) == 2 and columns[0] == "1" != columns[1] != "2":
+            columns = columns[is_numbering(self.table, "1") :]
+        if len(columns) != 1:
             raise self._unknown_layout()
-        column = self.columns["date"] = self.table.columns[0]
+        column = columns[0]
+        self.columns = {"date": column}
         if self._holds_dates("date"):
             return
-        values = self._numbers(self.columns.pop("date"))
+        values = self._gaps(self.columns.pop("date"))
         rising = values == sorted(values)
         choices = ("times", "cumulative") if rising else ("gaps", "counts")
         remedy = " or ".join(f"--column {role}={quoted(column)}" for role in choices)
         # Counts are small whole numbers, which repeat; times rarely do.
-        if all(map(float.is_integer, values)) and len(set(values)) < 0.75 * len(values):
+        repeating = all(map(float.is_integer, values)) and len(set(values)) < 0.75 * len(values)
+        if repeating and values[-1] >= 0 and not unit_named(column):
             raise SeedbugError(
                 f"{self.table.source}: its one column could hold times or counts. Pass {remedy}."
             )
@@ -74,10 +110,22 @@ class Sheet:
         self.notes["bare-column"] = f"The column was read as {meaning}. To be sure, pass {remedy}."
 
     def _unknown_layout(self) -> SeedbugError:
+        dated = [
+            column
+            for column in self.table.columns[:100]
+            if all(map(looks_like_date, self.table.text(column)[:20]))
+        ]
+        if not self._has("date", "period") and (dated or "title" in self.fields):
+            example = quoted(f"date={dated[0]}") if dated else "date=HEADER"
+            return SeedbugError(
+                f"{self.table.source}: cannot tell which of {listing(self.table.columns)} says "
+                f"when each fault was found. Pass --column {example}, or --column ROLE=HEADER "
+                "for times, gaps or counts."
+            )
         return SeedbugError(
             f"{self.table.source}: cannot tell which of {listing(self.table.columns)} holds the "
-            "failures. Name it FT (failure times), IF (times between failures), FC (faults per "
-            "period), CFC (cumulative faults) or date, or pass --column ROLE=HEADER. "
+            "failures. Pass --column ROLE=HEADER, where ROLE is times, gaps (times between "
+            "failures), counts (faults per period), cumulative or date (of each fault). "
             "For a column of counts per module, pass --by-module."
         )
 
@@ -90,13 +138,15 @@ class Sheet:
         ]
 
     def _refuse_other_numbers(self) -> None:
-        """Times beside an unknown column of numbers are more likely the ends of periods."""
-        numberings = [[str(row + first) for row in self.rows] for first in (0, 1)]
-        if any(self.table.text(column) not in numberings for column in self._other_numbers()):
+        """Refuse times beside an unknown column of numbers, which may well hold the counts."""
+        if not all(is_numbering(self.table, column) for column in self._other_numbers()):
             raise self._unknown_layout()
 
     def _module_columns(self) -> dict[str, dict[str, str]]:
-        if self._has("module") or (self._has("date") and has_ids(self.table)):
+        """For a table with a column of counts for each module, the roles for each module."""
+        if self._has("module", "counts", "cumulative") or (
+            self._has("date") and "id" in self.fields
+        ):
             return {}
         return {name: self.columns | {"counts": name} for name in self._other_numbers()}
 
@@ -108,10 +158,12 @@ class Sheet:
         raise self.table.error(row, "the module is empty. Fill it in or remove the row.")
 
     def _unit(self, *roles: str, default: str = "time unit") -> str:
+        """The unit of time that the header, or the row of units, gives for the first role."""
         header = next((self.columns[role] for role in roles if role in self.columns), "")
-        return next((unit for unit in UNITS if re.search(rf"(?i)\b{unit}s?\b", header)), default)
+        return unit_named(header) or unit_named(self.units.get(header, "")) or default
 
     def _end(self, last: float) -> float | None:
+        """The time given to --end, if any. `last` is the time of the last row."""
         if self.calendar and self.reading.start is None:
             date = date_option("--end", self.reading.end, self.reading.day_first)
             if date and self.calendar.period(date) < last:
