@@ -12,6 +12,13 @@ from seedbug.errors import SeedbugError
 
 DEEPEST = 32
 UNIT_KINDS = ("file", "package", "class")
+FROM_COVERAGE = "coverage"
+"""As the value of fail-under-cover, it stands for the `fail_under` of coverage.py's settings."""
+
+TRUTHS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
+    ("false", "no", "off", "0"), False
+)
+_SWITCHES = ("coverage_config", "branch")
 
 
 class Settings(NamedTuple):
@@ -21,6 +28,8 @@ class Settings(NamedTuple):
     include: tuple[str, ...] = ()
     omit: tuple[str, ...] = ()
     exclude_lines: tuple[str, ...] = ()
+    coverage_config: bool | str = True
+    branch: bool | None = None
     dir: str = ".seedbug"
     depth: int = 8
     max_paths: int = 10_000
@@ -30,6 +39,7 @@ class Settings(NamedTuple):
     units: str | Mapping[str, tuple[str, ...]] = "file"
     random_seed: int = 0
     fail_under: float | None = None
+    fail_under_cover: float | str | None = None
     fail_under_file: float | None = None
     fail_under_length: int | None = None
     max_remaining: float | None = None
@@ -58,6 +68,8 @@ def from_text(name: str, text: str) -> Any:
     """A value as an environment variable spells it."""
     if name in ("source", "include", "omit"):
         return [item.strip() for item in text.split(",") if item.strip()]
+    if name in _SWITCHES:
+        return TRUTHS.get(text.lower(), text)
     if not isinstance(Settings._field_defaults[name], str | tuple):
         for number in (int, float):
             try:
@@ -92,6 +104,21 @@ def _one_of(*words: str) -> Callable[[Any], Any]:
         return value
 
     return check
+
+
+def _truth(value: Any) -> bool:
+    if type(value) is not bool:
+        raise ValueError("true or false")
+    return value
+
+
+def _cover_limit(value: Any) -> Any:
+    """A flag gives it as text, since it may be a word."""
+    if value == FROM_COVERAGE:
+        return value
+    wanted = f'a number from 0 to 100, or "{FROM_COVERAGE}"'
+    number = from_text("fail_under", value) if isinstance(value, str) else value
+    return _number(wanted, lambda limit: 0 <= limit <= 100)(number)
 
 
 def _text(value: Any) -> str:
@@ -131,6 +158,8 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "include": _texts,
     "omit": _texts,
     "exclude_lines": _patterns,
+    "coverage_config": lambda value: value if type(value) is bool else _text(value),
+    "branch": _truth,
     "dir": _text,
     "depth": _whole(1, DEEPEST),
     "max_paths": _whole(1, 10_000_000),
@@ -140,6 +169,7 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "units": _units,
     "random_seed": _whole(-(2**63), 2**64),
     "fail_under": _PERCENT,
+    "fail_under_cover": _cover_limit,
     "fail_under_file": _PERCENT,
     "fail_under_length": _whole(1, DEEPEST),
     "max_remaining": _AMOUNT,

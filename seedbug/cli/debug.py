@@ -38,6 +38,8 @@ def command(files: tuple[str, ...]) -> None:
         f"Source: {plural(len(project.files(sources)), 'file')} in {', '.join(sources)}",
         "",
         *_settings(project),
+        "",
+        *_coverage_settings(project),
         *[""] * bool(files),
         *(_verdict(project, sources, project.name(file)) for file in files),
     ]
@@ -72,10 +74,26 @@ def _settings(project: Project) -> list[str]:
     return table(["Setting", "From", "Value"], rows, left=range(3))
 
 
+def _coverage_settings(project: Project) -> Iterator[str]:
+    config = project.coverage._asdict()
+    yield f"coverage.py's settings that apply, from {config.pop('file') or 'its defaults'}:"
+    for name, value in config.items():
+        if value not in ((), None):
+            yield f"  {name} = {json.dumps(value, ensure_ascii=False)}"
+
+
 def _verdict(project: Project, sources: tuple[str, ...], file: str) -> str:
+    from seedbug.project.coverage_files import why_omitted
     from seedbug.project.discovery import why_left_out
 
+    files = project.files(sources)
+    if file in project.counted_only(files):
+        return (
+            f"{file} is measured for its statements and branches only, by {project.coverage.file}."
+        )
     why = why_left_out(project.root, project.settings, sources, file)
+    if why is None and file not in files:
+        why = why_omitted(project.root, project.coverage, file)
     if why is None:
         code = project.analyse([file])
         why = code.not_measured.get(file)

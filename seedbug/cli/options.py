@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -28,10 +29,16 @@ def format_option(*names: str) -> Callable[[F], F]:
     )
 
 
+def echo(text: str, for_people: bool = False) -> None:
+    """To standard output. Into a pipe or a file it goes as UTF-8, unless it is `for_people`."""
+    as_bytes = not for_people and hasattr(sys.stdout, "buffer") and not sys.stdout.isatty()
+    click.echo(text.encode("utf-8", "backslashreplace") if as_bytes else text, nl=False)
+
+
 def emit(text: str, output: Path | None) -> None:
     """To the file, or else to standard output."""
     if output is None:
-        click.echo(text, nl=False)
+        echo(text)
     else:
         output.parent.mkdir(parents=True, exist_ok=True)
         output.write_text(text, encoding="utf-8", errors="backslashreplace")

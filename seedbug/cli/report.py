@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from seedbug.cli.options import format_option, warn
+from seedbug.cli.options import echo, format_option, warn
 from seedbug.errors import SeedbugError
 from seedbug.text import printable
 
@@ -26,12 +26,18 @@ _PERCENT = click.FloatRange(0, 100)
     metavar="PATH",
     help="A file or a directory. [default: standard output; for html, seedbug-report.html]",
 )
-@click.option("--missing", is_flag=True, help="List every missing path in the text report.")
+@click.option("--missing", is_flag=True, help="List every missing line and path as text.")
+@click.option("--vectors", is_flag=True, help="Add the paths of every length to the text report.")
 @click.option("--diff", metavar="REF", help="Count only the paths through lines changed since REF.")
 @click.option("--reveal", is_flag=True, help="Show where uncaptured markers are. This is noted.")
 @click.option("--r", type=float, help="The chance per link that a fault is noticed. [default: 0.8]")
 @click.option(
-    "--fail-under", type=_PERCENT, metavar="PERCENT", help="Exit with 3 below this coverage."
+    "--fail-under-cover",
+    metavar="PERCENT",
+    help='Exit with 3 below this Cover. "coverage" takes coverage.py\'s fail_under.',
+)
+@click.option(
+    "--fail-under", type=_PERCENT, metavar="PERCENT", help="Exit with 3 below this path coverage."
 )
 @click.option("--fail-under-file", type=_PERCENT, metavar="PERCENT", help="The same for each file.")
 @click.option(
@@ -46,11 +52,12 @@ def command(
     form: str,
     output: str | None,
     missing: bool,
+    vectors: bool,
     diff: str | None,
     reveal: bool,
     **flags: Any,
 ) -> None:
-    """Report path coverage and the remaining faults.
+    """Report coverage, what to test next, and the remaining faults.
 
     With PATH, coverage is of those files or directories only, and all their missing paths are
     listed.
@@ -68,7 +75,12 @@ def command(
         result = only_changes(result, diff)
     failures = gates.failed_gates(result, project.settings)
     if form == "text":
-        _deliver(text.render(result, missing=missing or bool(paths)), form, output, project)
+        _deliver(
+            text.render(result, missing=missing or bool(paths), vectors=vectors),
+            form,
+            output,
+            project,
+        )
     else:
         _deliver(formats.render(result, form), form, output, project)
     for failure in failures:
@@ -99,7 +111,7 @@ def _deliver(report: str, form: str, output: str | None, project: Project) -> No
     from seedbug.report import formats
 
     if output == "-" or (not output and form != "html"):
-        click.echo(report, nl=False)
+        echo(report, for_people=form == "text")
         return
     path = formats.destination(form, output) if output else project.root / formats.FILES[form]
     formats.write(report, path)

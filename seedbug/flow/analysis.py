@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from seedbug.flow.builder import Builder
+from seedbug.flow.counting import count
+from seedbug.flow.counting_lines import LogicalLines
 from seedbug.flow.digest import digest, short_hash
 from seedbug.flow.listing import Listing
 from seedbug.flow.model import Function, Module
@@ -17,9 +19,20 @@ from seedbug.flow.special_functions import Surroundings, is_stub
 
 
 def analyse(
-    source: bytes, tree: ast.Module, exclude: Sequence[str] = (), *, use_libcst: bool = True
+    source: bytes,
+    tree: ast.Module,
+    exclude: Sequence[str] = (),
+    *,
+    use_libcst: bool = True,
+    uncounted: Sequence[str] = (),
+    partial: Sequence[str] = (),
 ) -> Module:
-    """The flowgraphs of a file. `exclude` has patterns for further lines to leave out."""
+    """The flowgraphs of a file. `exclude` has patterns for further lines to leave out of them.
+
+    `uncounted` and `partial` are coverage.py's patterns for excluded lines and partial branches.
+    """
+    with quiet_compiler():  # Some errors, such as `return` outside a function, show only here.
+        code = compile(source, "<source>", "exec", dont_inherit=True)
     text = decode(source)
     steps = None
     if use_libcst:
@@ -28,9 +41,14 @@ def analyse(
         steps = concrete_outline(text, tree)
     with quiet_compiler():
         steps = outline(tree.body) if steps is None else steps
-        file = _File(Listing(text, exclude), Surroundings(steps, text))
+        listing = Listing(text, exclude)
+        lines = LogicalLines(listing, steps, uncounted, partial)
+        file = _File(listing, Surroundings(steps, text))
         file.add("<module>", "module", tree, steps)
-    return Module(tuple(file.scopes), tuple(file.compiled))
+        scopes = tuple(scope._replace(left_out=lines.left_out(scope)) for scope in file.scopes)
+        for scope in file.compiled:  # What cannot be measured is not counted as missed.
+            lines.excluded.update(statement.line for statement in scope.statements)
+        return Module(scopes, tuple(file.compiled), count(code, steps, lines, scopes))
 
 
 class _File:
@@ -59,7 +77,9 @@ class _File:
             place = (node.lineno, node.end_lineno, node.col_offset)
         sees_locals = not self._surroundings.see_locals.isdisjoint(builder.names)
         (self.compiled if compiled else self.scopes).append(
-            Function._make((name, kind, *place, fingerprint, *graph, sees_locals, is_stub(body)))
+            Function._make(
+                (name, kind, *place, fingerprint, *graph, sees_locals, is_stub(body), ())
+            )
         )
         for step in builder.nested:
             inner = step.node.name if kind == "module" else f"{name}.{step.node.name}"

@@ -14,7 +14,7 @@ from seedbug.flow.digest import digest
 from seedbug.flow.listing import Listing
 from seedbug.flow.model import Link, Probe, Statement
 from seedbug.flow.network import Network
-from seedbug.flow.outline import Clause, Step
+from seedbug.flow.outline import Clause, Step, always_matches
 
 _JUMPS = ("return", "break", "continue")
 
@@ -53,7 +53,9 @@ class Builder:
         """The graph of a body whose docstring has been taken off."""
         network = self._network
         network.join(network.exit, self._block(steps, network.entry))
+        to_exit = network.ways_into(network.exit)
         links, junctions, exit_ = network.finish()
+        self._mark_contracted(to_exit.difference(links))
         order = [*links, *(~mark for mark in range(self._marks))]
         slots = {key: slot for slot, key in enumerate(order)}
         probes = [
@@ -68,6 +70,17 @@ class Builder:
         return Graph(
             junctions, exit_, tuple(statements), tuple(links.values()), lines, tuple(probes)
         )
+
+    def _mark_contracted(self, ways: set[int]) -> None:
+        """Keep the probe of a missing `else` that is no link, as at the end of a last loop.
+
+        Nothing runs after it, so only a mark can show that this branch was taken. These marks are
+        numbered last, which leaves the slots that stored journals use as they are.
+        """
+        for at, probe in enumerate(self._probes):
+            if probe.action == "link" and probe.number in ways and probe.place != "before":
+                self._probes[at] = probe._replace(action="mark", number=~self._marks)
+                self._marks += 1
 
     def _block(self, steps: Sequence[Step], at: int | None) -> int | None:
         for step in steps:
@@ -145,7 +158,7 @@ class Builder:
                 tried.append(clause.node.pattern.lineno)
             self._passed = tried.copy()
             ends.append(self._branch(at, self._statement("case", clause.node), "case", clause))
-        if not _always_matches(step.node.cases[-1]):
+        if not always_matches(step.node.cases[-1]):
             ends.append(self._way(at, decision, "nomatch", step.node, "nomatch"))
             self._mark(step.node, "nomatch", tried)
         return self._network.join(*ends)
@@ -292,13 +305,6 @@ def _is_tame(test: ast.expr) -> bool:
         case ast.Call(ast.Name("isinstance" | "hasattr" | "len"), parts, []):
             return _is_tame(ast.Tuple(parts, ast.Load()))
     return False
-
-
-def _always_matches(case: ast.match_case) -> bool:
-    pattern: ast.pattern | None = case.pattern
-    while isinstance(pattern, ast.MatchAs | ast.MatchOr):
-        pattern = pattern.pattern if isinstance(pattern, ast.MatchAs) else pattern.patterns[-1]
-    return pattern is None and case.guard is None
 
 
 def _has_break(clause: Clause) -> bool:

@@ -14,11 +14,11 @@ _OPENS_CLAUSE = re.compile(r"\s*(else|finally)\b")
 
 
 class Listing:
-    """The text of one file."""
+    """The text of one file. `marked` has the lines that a comment or a pattern excludes."""
 
     def __init__(self, text: str, patterns: Sequence[str] = ()) -> None:
         self.lines = text.split("\n")
-        self._excluded = {
+        self.marked = {
             number
             for pattern in (_COMMENTS, *patterns)
             if re.search(pattern, text, re.MULTILINE)
@@ -51,38 +51,40 @@ class Listing:
 
     def excludes(self, node: Any) -> bool:
         """Whether a comment or a setting excludes this statement or header."""
-        if isinstance(node, ast.If) and _is_type_checking(node.test):
+        if isinstance(node, ast.If) and is_type_checking(node.test):
             return True
-        if not self._excluded:
+        if not self.marked:
             return False
         line, end = self.span(node)
         if getattr(node, "decorator_list", None):
             line = first_line(node)
-        return not self._excluded.isdisjoint(range(line, end + 1))
+        return not self.marked.isdisjoint(range(line, end + 1))
 
     def excludes_within(self, node: Any) -> bool:
         """Whether a comment or a setting excludes any line of a compound statement."""
         lines = range(node.lineno, node.end_lineno + 1)
-        return self.excludes(node) or any(line in lines for line in self._excluded)
+        return self.excludes(node) or any(line in lines for line in self.marked)
 
     def excludes_clause(self, clause: Clause) -> bool:
         """Whether a block is excluded, by its header or statement by statement."""
         if clause.role not in ("else", "finally"):
             if self.excludes(clause.node):
                 return True
-        elif self._excluded and self._opening_line(clause) in self._excluded:
+        elif self.marked and self.opening_line(clause) in self.marked:
             return True
         return all(map(self._excludes_whole, clause.steps))
 
     def _excludes_whole(self, step: Step) -> bool:
         return len(step.clauses) <= 1 and self.excludes(step.node)
 
-    def _opening_line(self, clause: Clause) -> int:
+    def opening_line(self, clause: Clause) -> int:
+        """The line of a clause's `else` or `finally`."""
         line = first_line(clause.steps[0].node)
         while line > 1 and not _OPENS_CLAUSE.match(self.lines[line - 1]):
             line -= 1
         return line
 
 
-def _is_type_checking(test: ast.expr) -> bool:
+def is_type_checking(test: ast.expr) -> bool:
+    """Whether a test is `TYPE_CHECKING`, under any module's name."""
     return getattr(test, "id", getattr(test, "attr", None)) == "TYPE_CHECKING"

@@ -60,7 +60,8 @@ class Function(NamedTuple):
     Slots number the links first and then the marks. A mark is no part of any path: it shows
     that a decision was reached, even if its test raised. `lines` has the source lines that each
     slot proves to have run. Junction 0 is the entry. `fingerprint` changes with the function's
-    own code, and not with its layout, docstring, position or nested functions.
+    own code, and not with its layout, docstring, position or nested functions. `left_out`
+    has the links that the project's coverage settings exclude: they are recorded, and not counted.
     """
 
     name: str
@@ -77,6 +78,7 @@ class Function(NamedTuple):
     probes: tuple[Probe, ...]
     sees_locals: bool
     stub: bool
+    left_out: tuple[int, ...] = ()
 
     def link_line(self, link: int) -> int:
         """The line of a link's statement, or of the decision that an empty link leaves."""
@@ -119,11 +121,37 @@ class Function(NamedTuple):
         return counts
 
 
+class Branch(NamedTuple):
+    """A way from `line`. `to` is a line, or minus the line of a scope that it leaves.
+
+    It was taken if a run passed one of `slots`, each a scope's index and a slot of it. With none,
+    it was taken if `to` ran. An `excused` one counts as taken in any case.
+    """
+
+    line: int
+    to: int
+    slots: tuple[tuple[int, int], ...]
+    excused: bool
+
+
+class Counts(NamedTuple):
+    """What coverage.py would count in a file. `statements` has the first line of each.
+
+    `inferred` gives, for a line that has no probe, another line whose running shows that it ran.
+    """
+
+    statements: tuple[int, ...]
+    branches: tuple[Branch, ...]
+    excluded: tuple[int, ...]
+    inferred: dict[int, int]
+
+
 class Module(NamedTuple):
     """One file. `compiled` scopes get no probes, because a compiler reads their bytecode."""
 
     scopes: tuple[Function, ...]
     compiled: tuple[Function, ...]
+    counts: Counts
 
     @property
     def functions(self) -> list[Function]:
@@ -133,12 +161,16 @@ class Module(NamedTuple):
 
 def flatten(module: Module) -> tuple[Any, ...]:
     """The module as built-in types, for `marshal`."""
-    return tuple([_flatten(scope) for scope in scopes] for scopes in module)
+    statements, branches, *rest = module.counts
+    counts = (statements, [*map(tuple, branches)], *rest)
+    return [*map(_flatten, module.scopes)], [*map(_flatten, module.compiled)], counts
 
 
 def restore(flat: tuple[Any, ...]) -> Module:
     """The inverse of `flatten`."""
-    return Module(*(tuple(map(_restore, scopes)) for scopes in flat))
+    scopes, compiled, (statements, branches, *rest) = flat
+    counts = Counts(statements, tuple([tuple.__new__(Branch, row) for row in branches]), *rest)
+    return Module(tuple(map(_restore, scopes)), tuple(map(_restore, compiled)), counts)
 
 
 def _flatten(scope: Function) -> tuple[Any, ...]:

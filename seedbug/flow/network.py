@@ -44,6 +44,11 @@ class Network:
             self._parent[root] = roots[0]
         return roots[0] if roots else None
 
+    def ways_into(self, junction: int) -> set[int]:
+        """The numbers of the ways that end at a junction."""
+        end = self._find(junction)
+        return {index for index, way in enumerate(self._ways) if self._find(way.end) == end}
+
     def finish(self) -> tuple[dict[int, Link], int, int]:
         """The links by their way's number, the number of junctions, and the exit."""
         before = [self._find(way.start) for way in self._ways]

@@ -94,3 +94,11 @@ def _has_elif(node: ast.stmt) -> bool:
         and isinstance(node.orelse[0], ast.If)
         and node.orelse[0].col_offset == node.col_offset
     )
+
+
+def always_matches(case: ast.match_case) -> bool:
+    """Whether a case is `case _:` or its like."""
+    pattern: ast.pattern | None = case.pattern
+    while isinstance(pattern, ast.MatchAs | ast.MatchOr):
+        pattern = pattern.pattern if isinstance(pattern, ast.MatchAs) else pattern.patterns[-1]
+    return pattern is None and case.guard is None

@@ -101,7 +101,9 @@ class CacheEntry:
 
 def flow_entry(job: "CompileJob", file: str, source: bytes) -> CacheEntry:
     """Where a file's flowgraphs are kept."""
-    return CacheEntry(job["cache"], file, "flow", source, (job["tool"], job["probes"]["exclude"]))
+    probes = job["probes"]
+    recipe = (job["tool"], probes["exclude"], probes["uncounted"], probes["partial"])
+    return CacheEntry(job["cache"], file, "flow", source, recipe)
 
 
 def code_entry(job: "CompileJob", file: str, source: bytes, rewriter: str = "") -> CacheEntry:

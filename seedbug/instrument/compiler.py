@@ -19,26 +19,18 @@ from seedbug.runtime.messages import AnalysisRequest, CompileJob
 def prepare(job: CompileJob, request: AnalysisRequest) -> tuple[Any, ...] | str:
     """Fill the cache for a file. Returns its flattened module, or why it has none."""
     file, source = request["file"], request["source"]
-    exclude, use_libcst = job["probes"]["exclude"], request["use_libcst"]
     entry = flow_entry(job, file, source)
     flat: tuple[Any, ...] | str | None = entry.load()
     parsed = None
     if flat is None:
         try:
             parsed = _parse(source)
-            flat = flatten(analyse(source, parsed[0], exclude, use_libcst=use_libcst))
-            if not request["compile"]:
-                _check(source)
+            flat = flatten(_analyse(job, source, parsed[0], request["use_libcst"]))
         except SeedbugError as error:
             flat = str(error)
         entry.store(flat)
     if request["compile"] and not isinstance(flat, str):
         code = _compile(job, file, restore(flat), *(parsed or _parse(source)), None)
-        if isinstance(code, str):
-            try:
-                _check(source)
-            except SeedbugError as error:
-                entry.store(flat := str(error))
         code_entry(job, file, source).store(code)
     return flat
 
@@ -57,7 +49,7 @@ def instrumented(
         if isinstance(flat, tuple):
             module = restore(flat)
         else:
-            module = analyse(source, tree, job["probes"]["exclude"], use_libcst=False)
+            module = _analyse(job, source, tree, use_libcst=False)
     except SeedbugError as error:
         return str(error)
     code = _compile(job, file, module, tree, warns, rewrite)
@@ -65,15 +57,21 @@ def instrumented(
     return code
 
 
+def _analyse(job: CompileJob, source: bytes, tree: ast.Module, use_libcst: bool) -> Module:
+    options = job["probes"]
+    return analyse(
+        source,
+        tree,
+        options["exclude"],
+        use_libcst=use_libcst,
+        uncounted=options["uncounted"],
+        partial=options["partial"],
+    )
+
+
 def _parse(source: bytes) -> tuple[ast.Module, bool]:
     with quiet_compiler() as caught:
         return ast.parse(source), bool(caught)
-
-
-def _check(source: bytes) -> None:
-    """Some errors, such as `return` outside a function, show only when a file is compiled."""
-    with quiet_compiler():
-        compile(source, "<source>", "exec", dont_inherit=True)
 
 
 def _compile(

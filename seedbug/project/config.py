@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import tomllib
 from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -53,20 +54,32 @@ def load_settings(root: Path, flags: Mapping[str, Any]) -> tuple[Settings, dict[
     return Settings(**values), {name: place for name, _, place in given}
 
 
-def _table(path: Path) -> dict[str, Any]:
+def read_text(path: Path) -> str:
+    """A settings file's text, or "" if there is no such file."""
     try:
-        text = path.read_bytes().decode("utf-8-sig")
+        return path.read_bytes().decode("utf-8-sig")
     except UnicodeDecodeError as error:
         line = error.object.count(b"\n", 0, error.start) + 1
-        raise SeedbugError(f"{path}, line {line}: TOML must be saved as UTF-8.") from None
+        raise SeedbugError(f"{path}, line {line}: it must be saved as UTF-8.") from None
     except FileNotFoundError:
-        return {}
+        return ""
     except OSError as error:
         raise SeedbugError(f"{path}: {error.strerror}.") from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """A TOML file's content, which is empty if there is no such file."""
     try:
-        tools = tomllib.loads(text).get("tool", {})
+        return _parsed(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise SeedbugError(f"{path} is not valid TOML: {error}.") from None
+
+
+_parsed = lru_cache(maxsize=1)(tomllib.loads)  # Two tools' settings are read from pyproject.toml.
+
+
+def _table(path: Path) -> dict[str, Any]:
+    tools = read_toml(path).get("tool", {})
     table = tools.get("seedbug", {}) if isinstance(tools, dict) else {}
     if not isinstance(table, dict):
         raise SeedbugError("pyproject.toml: tool.seedbug must be a table.")

@@ -40,7 +40,7 @@ def discover(
         if not path.exists():
             raise SeedbugError(f"{source}: there is no such file or directory in {root}.")
         if path.is_dir():
-            names = _walk(root, path, settings, tests or _is_test_folder(root, path))
+            names = _walk(root, path, settings, tests or is_test_folder(root, path))
         else:
             names = iter([project_name(root, path)])
         found.update(dict.fromkeys(names))
@@ -58,7 +58,7 @@ def why_left_out(root: Path, settings: Settings, sources: Sequence[str], file: s
     if not tops:
         return f"it is outside the source, which is {', '.join(sources)}"
     top = max(tops, key=lambda top: len(top.parts))
-    tests = _is_test_folder(root, top)
+    tests = is_test_folder(root, top)
     for folder in reversed(path.parents):
         if top in folder.parents and (why := _skipped_folder(root, str(folder), settings, tests)):
             return f"{project_name(root, folder)}/ is {why}"
@@ -129,7 +129,7 @@ def _skipped_file(name: str, at_top: bool, tests: bool) -> str | None:
     return "it is a build script" if at_top and name in _TOP_SCRIPTS else None
 
 
-def _is_test_folder(root: Path, path: Path) -> bool:
+def is_test_folder(root: Path, path: Path) -> bool:
     """A user who names such a directory as source wants its tests measured."""
     return path.name in ("tests", *_TOP_TESTS) and path != root
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import marshal
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,10 +14,13 @@ from seedbug.flow.model import Module, restore
 from seedbug.flow.source import read_source
 from seedbug.instrument.cache import code_entry, flow_entry, tool_signature
 from seedbug.project.config import find_root, load_settings
-from seedbug.project.discovery import discover, project_name
+from seedbug.project.coverage_config import CoverageConfig, read_coverage_config
+from seedbug.project.coverage_files import why_omitted
+from seedbug.project.discovery import discover, is_test_folder, project_name
+from seedbug.project.sources import coverage_sources, package_path
 from seedbug.runtime import debug
 from seedbug.runtime.messages import CompileJob, ProbeOptions
-from seedbug.settings import Settings
+from seedbug.settings import FROM_COVERAGE, Settings
 
 
 class Code(NamedTuple):
@@ -55,13 +58,15 @@ class PackedCode(NamedTuple):
 class Project(NamedTuple):
     """`directory` is where the campaign's data lives. It need not exist yet.
 
-    `origins` says where each setting that is not a default came from.
+    `origins` says where each setting that is not a default came from. `coverage` has those of
+    coverage.py's settings that apply.
     """
 
     root: Path
     settings: Settings
     directory: Path
     origins: dict[str, str]
+    coverage: CoverageConfig
 
     def create_directory(self) -> Path:
         """Make the data directory. Git ignores it, which also keeps the plan from testers."""
@@ -78,9 +83,36 @@ class Project(NamedTuple):
         return Path(path).as_posix()
 
     def files(self, sources: Sequence[str] = (), *, tests: bool = False) -> list[str]:
-        """The source files under `sources`, or else under the `source` setting or the root."""
+        """The source files under `sources`, or else under the `source` setting or the root.
+
+        coverage.py's include and omit do not apply to a file that is itself one of `sources`.
+        """
         chosen = sources or self.settings.source or (".",)
-        return discover(self.root, self.settings, chosen, tests=tests)
+        found = discover(self.root, self.settings, chosen, tests=tests)
+        return [f for f in found if f in chosen or not why_omitted(self.root, self.coverage, f)]
+
+    def counted_only(self, source_files: Collection[str]) -> list[str]:
+        """The further files that coverage.py's settings count, such as tests.
+
+        Their statements and branches count towards the percentage. They get no paths or markers.
+        """
+        folders = self.coverage.source or (
+            ["."] if self.coverage.include and not self.settings.source else []
+        )
+        return (
+            sorted(set(self.files(folders, tests=True)).difference(source_files)) if folders else []
+        )
+
+    def for_sources(self, measured: Collection[str]) -> Project:
+        """The project for reporting on runs that measured these sources.
+
+        If they were not told to measure coverage.py's sources, those must not show as untested.
+        """
+        if not self.coverage.source or not measured or set(self.settings.source) <= set(measured):
+            return self
+        return self._replace(
+            settings=self.settings._replace(source=()), coverage=self.coverage._replace(source=())
+        )
 
     def job(self) -> CompileJob:
         """How to analyse this project's files, with no markers. Creates the cache directory."""
@@ -90,6 +122,8 @@ class Project(NamedTuple):
             cache.mkdir(exist_ok=True)
         probes: ProbeOptions = {
             "exclude": self.settings.exclude_lines,
+            "uncounted": self.coverage.exclude,
+            "partial": self.coverage.partial,
             "baseline": False,
             "conditions": {},
         }
@@ -132,9 +166,39 @@ def open_project(root: str | os.PathLike[str] | None = None, **flags: Any) -> Pr
     if not top.is_dir():
         raise SeedbugError(f"{root}: there is no such directory.")
     settings, origins = load_settings(top, flags)
-    project = Project(top, settings, Path(os.path.abspath(top / settings.dir)), origins)
-    if flags.get("source"):
-        settings = settings._replace(source=tuple(map(project.name, settings.source)))
-    else:
-        settings = settings._replace(source=tuple(project_name(top, s) for s in settings.source))
-    return project._replace(settings=settings)
+    coverage = _where_silent(read_coverage_config(top, settings.coverage_config), settings)
+    coverage = coverage._replace(source=coverage_sources(top, coverage))
+    project = Project(top, settings, Path(os.path.abspath(top / settings.dir)), origins, coverage)
+    source = [_own_source(project, name, bool(flags.get("source"))) for name in settings.source]
+    taken: dict[str, Any] = {}
+    if product := [name for name in coverage.source if not is_test_folder(top, top / name)]:
+        taken["source"] = tuple(product)
+    if settings.fail_under_cover == FROM_COVERAGE:
+        if coverage.fail_under is None:
+            raise SeedbugError(
+                f'fail-under-cover is "{FROM_COVERAGE}", but coverage.py\'s settings in {top} have '
+                "no fail_under. Give a number."
+            )
+        taken["fail_under_cover"] = coverage.fail_under
+    origins.update(dict.fromkeys(taken, f"{coverage.file}, for coverage.py"))
+    return project._replace(settings=settings._replace(**{"source": tuple(source), **taken}))
+
+
+def _where_silent(coverage: CoverageConfig, settings: Settings) -> CoverageConfig:
+    """coverage.py's settings, less those that seedbug's own replace."""
+    replaced: dict[str, Any] = {
+        key: () for key in ("source", "include", "omit") if getattr(settings, key)
+    }
+    if settings.exclude_lines and coverage.file:
+        replaced["exclude"] = CoverageConfig().exclude
+    if settings.branch is not None:
+        replaced["branch"] = settings.branch
+    return coverage._replace(**replaced)
+
+
+def _own_source(project: Project, written: str, typed: bool) -> str:
+    """A path from a flag is relative to where the user stands. What is no path may be a package."""
+    name = project.name(written) if typed else project_name(project.root, written)
+    if (project.root / name).exists():
+        return name
+    return package_path(project.root, written, project.coverage) or name

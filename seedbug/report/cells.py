@@ -2,38 +2,118 @@
 
 from __future__ import annotations
 
+from itertools import accumulate, groupby
+
 from seedbug.report.columns import count
-from seedbug.results.model import FileResult, Result
+from seedbug.results.coverage import Covered
+from seedbug.results.model import FileResult, FunctionResult, Result
 from seedbug.text import percent, plural
 
+_SHORT_LENGTHS = (2, 3)
+_FOLD_ABOVE = 15  # Files.
 
-def shown_lengths(depth: int) -> list[int]:
-    """The few path lengths that a table has room for."""
-    return sorted({*(length for length in (1, 2, 4) if length < depth), depth})
+
+def short_lengths(result: Result) -> list[int]:
+    """The path lengths that the table of coverage shows."""
+    return [length for length in _SHORT_LENGTHS if length <= result.depth]
 
 
 def coverage_header(result: Result) -> list[str]:
     """The heads of the columns of `coverage_row`."""
-    return ["File", *(plural(length, "link") for length in shown_lengths(result.depth)), "C*"]
+    paths = [f"Paths {length}" for length in short_lengths(result)]
+    return ["File", "Statements", "Branches", "Cover", *paths, "Missing"]
 
 
-def coverage_row(result: Result, name: str, file: FileResult | None) -> list[str]:
-    """Tested and total paths at a few lengths, and C*, of a file or of the whole."""
-    figures = file or result
-    bound = ">=" if any(function.capped for function in figures.functions) else ""
-    cells = [
-        f"{count(figures.tested[length - 1])}/{count(figures.total[length - 1])}"
-        for length in shown_lengths(result.depth)
+def coverage_row(
+    result: Result, name: str, file: FileResult | None, width: int | None = None
+) -> list[str]:
+    """The figures of a file or of the whole. The missing lines are cut to fit `width`."""
+    part = file or result
+    paths = [path_share(result, file, length) for length in short_lengths(result)]
+    missing = _cut(missing_lines(result, file), width) if file else ""
+    return [
+        name,
+        fraction(part.statements),
+        fraction(part.branches),
+        cover(result, file),
+        *paths,
+        missing,
     ]
-    return [name, *cells, bound + percent(result.coverage(file))]
 
 
-def legend(result: Result) -> str:
-    """What the table of coverage shows."""
-    return (
-        f"Path coverage: tested/total paths by length. C* weights all lengths up to {result.depth}"
-        f" (r = {result.r:g})."
-    )
+def fraction(counts: Covered) -> str:
+    """Such as "53/58", or a dash where there is nothing to count."""
+    return f"{counts.covered:,}/{counts.total:,}" if counts.total else "-"
+
+
+def cover(result: Result, file: FileResult | None = None) -> str:
+    """coverage.py's percentage, to the project's own precision."""
+    return percent(result.cover(file), result.coverage_config.precision)
+
+
+def path_share(result: Result, part: FileResult | FunctionResult | None, length: int) -> str:
+    """The share of the paths of one length that were taken."""
+    if not (part or result).total[length - 1]:
+        return "-"
+    functions = [part] if isinstance(part, FunctionResult) else (part or result).functions
+    bound = ">=" if any(function.recorded < length for function in functions) else ""
+    return bound + percent(result.coverage(part, length), 0)
+
+
+def missing_lines(result: Result, file: FileResult) -> list[str]:
+    """Stretches of statements that never ran, and "7->9" for a branch between lines that did."""
+    ran = set(file.executed_lines)
+    found = []
+    for has_run, stretch in groupby(file.lines, ran.__contains__):
+        if not has_run:
+            first, *rest = stretch
+            found.append((first, f"{first}-{rest[-1]}" if rest else str(first)))
+    for line, to, taken in file.branch_list if result.coverage_config.branch else ():
+        if not taken and line in ran and (to < 0 or to in ran):
+            found.append((line, f"{line}->{'exit' if to < 0 else to}"))
+    return [text for _, text in sorted(found)]
+
+
+def _cut(items: list[str], width: int | None) -> str:
+    ends = accumulate(len(item) + 2 for item in items)
+    shown = len(items) if width is None else max(sum(end - 2 <= width for end in ends), 1)
+    if shown >= len(items) - 1:
+        return ", ".join(items)
+    return f"{', '.join(items[:shown])} and {len(items) - shown:,} more"
+
+
+def listed_files(result: Result) -> tuple[list[FileResult], int]:
+    """The files that get a row, and how many are folded away because they are fully covered."""
+    files = [file for file in result.files if file.lines]
+    if len(files) <= _FOLD_ABOVE:
+        return files, 0
+    gaps = [file for file in files if result.cover(file) < 1]
+    return gaps, len(files) - len(gaps)
+
+
+def legend(result: Result) -> list[str]:
+    """What the table of coverage shows, and whose settings it follows."""
+    config = result.coverage_config
+    counted = "statements and branches" if config.branch else "statements"
+    lines = [f"Cover: {counted} run. Paths N: runs of N consecutive statements that tests took."]
+    return lines + [f"Following coverage.py's settings in {config.file}."] * bool(config.file)
+
+
+def vector_table(result: Result) -> tuple[list[str], list[list[str]], list[str]]:
+    """The header, rows and total of the table of path vectors: tested/total at each length."""
+
+    def row(name: str, file: FileResult | None) -> list[str]:
+        part = file or result
+        bound = ">=" if any(function.capped for function in part.functions) else ""
+        pairs = zip(part.tested, part.total, strict=True)
+        return [
+            name,
+            *(f"{count(p)}/{count(total)}" for p, total in pairs),
+            bound + percent(result.coverage(file)),
+        ]
+
+    header = ["File", *(plural(length, "link") for length in range(1, result.depth + 1)), "C*"]
+    return header, [row(f.file, f) for f in result.files if f.total[0]], row("TOTAL", None)
 
 
 def scope(result: Result) -> list[str]:

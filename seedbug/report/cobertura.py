@@ -10,12 +10,11 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from seedbug import __version__
-from seedbug.report.branches import decisions
 from seedbug.results.model import FileResult, Result
 from seedbug.text import printable
 
 
-class _Counts(NamedTuple):
+class _Totals(NamedTuple):
     lines_covered: int = 0
     lines_valid: int = 0
     branches_covered: int = 0
@@ -38,34 +37,34 @@ def render(result: Result) -> str:
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode")}\n'
 
 
-def _package(parent: Element, folder: str, files: list[FileResult]) -> _Counts:
+def _package(parent: Element, folder: str, files: list[FileResult]) -> _Totals:
     package = SubElement(parent, "package", name=printable(folder.replace("/", ".") or "."))
     classes = SubElement(package, "classes")
     return _rate(package, [_class(classes, file) for file in files])
 
 
-def _class(parent: Element, file: FileResult) -> _Counts:
+def _class(parent: Element, file: FileResult) -> _Totals:
     name = printable(file.file)
     element = SubElement(parent, "class", name=posixpath.basename(name), filename=name)
     SubElement(element, "methods")
     lines, executed = SubElement(element, "lines"), set(file.executed_lines)
     ways: dict[int, list[bool]] = defaultdict(list)
-    for decision in decisions(file):
-        ways[decision.line] += decision.taken
+    for branch in file.branch_list:
+        ways[branch.line].append(branch.taken)
     return _rate(element, [_line(lines, at, at in executed, ways[at]) for at in file.lines])
 
 
-def _line(parent: Element, number: int, ran: bool, ways: list[bool]) -> _Counts:
+def _line(parent: Element, number: int, ran: bool, ways: list[bool]) -> _Totals:
     line = SubElement(parent, "line", number=str(number), hits=str(int(ran)))
     if ways:
         line.set("branch", "true")
         line.set("condition-coverage", f"{100 * sum(ways) // len(ways)}% ({sum(ways)}/{len(ways)})")
-    return _Counts(ran, 1, sum(ways), len(ways))
+    return _Totals(ran, 1, sum(ways), len(ways))
 
 
-def _rate(element: Element, parts: Iterable[_Counts]) -> _Counts:
+def _rate(element: Element, parts: Iterable[_Totals]) -> _Totals:
     """Give an element the rates of its parts. They are rounded down, so that 1 means all."""
-    counts = _Counts(*map(sum, zip(*parts, strict=True)))
+    counts = _Totals(*map(sum, zip(*parts, strict=True)))
     for name, (covered, valid) in (("line-rate", counts[:2]), ("branch-rate", counts[2:])):
         element.set(name, f"{math.floor(10_000 * covered / valid) / 10_000 if valid else 1:g}")
     element.set("complexity", "0")

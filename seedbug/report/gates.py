@@ -9,13 +9,46 @@ from seedbug.errors import SeedbugError
 from seedbug.report.estimate.gates import failed_release_gates
 from seedbug.results.model import FileResult, Result
 from seedbug.settings import Settings
+from seedbug.text import percent
 
 FAILED = 3
 
 
 def failed_gates(result: Result, settings: Settings) -> list[str]:
     """A sentence for each limit that the result breaks."""
-    return [*_coverage(result, settings), *failed_release_gates(result, settings)]
+    return [
+        *_cover(result, settings),
+        *_coverage(result, settings),
+        *failed_release_gates(result, settings),
+    ]
+
+
+def broken_limits(result: Result) -> list[str]:
+    """`failed_gates` for a report to show. A limit that cannot be judged counts as broken."""
+    try:
+        return failed_gates(result, result.settings)
+    except SeedbugError as error:
+        return [str(error).removesuffix(".")]
+
+
+def has_gates(settings: Settings) -> bool:
+    """Whether any limit is set."""
+    coverage = settings.fail_under, settings.fail_under_file, settings.fail_under_cover
+    return any(
+        limit is not None for limit in (*coverage, settings.max_remaining, settings.max_density)
+    )
+
+
+def _cover(result: Result, settings: Settings) -> Iterator[str]:
+    """It rounds as coverage.py does, so that a project's threshold keeps its meaning."""
+    if not isinstance(limit := settings.fail_under_cover, int | float):
+        return
+    if limit and not (result.whole or result).files:
+        yield "no source was measured, so the coverage limit cannot be met"
+    share = result.cover()
+    digits = max(result.coverage_config.precision, len(f"{limit:f}".rstrip("0").partition(".")[2]))
+    if round(100 * share, digits) < limit or (limit == 100 and share < 1):
+        yield f"coverage is {percent(share, digits)}, below {limit:g}%"
 
 
 def _coverage(result: Result, settings: Settings) -> Iterator[str]:

@@ -8,7 +8,7 @@ from seedbug.report.advice.json_report import infeasible_data, missing_data
 from seedbug.report.estimate.json_report import campaign_data
 from seedbug.report.json_values import dumps, not_measured_data
 from seedbug.report.trial import summary_data
-from seedbug.results.model import FunctionResult, Result
+from seedbug.results.model import FileResult, FunctionResult, Result
 
 
 def render(result: Result) -> str:
@@ -24,6 +24,8 @@ def document(result: Result) -> dict[str, Any]:
         "total": result.total,
         "tested": result.tested,
         "coverage": result.coverage(),
+        **_counts(result, None),
+        "coverage_config": result.coverage_config.file,
         "functions": [_function(function) for function in result.functions],
         "files": [
             {
@@ -31,8 +33,10 @@ def document(result: Result) -> dict[str, Any]:
                 "total": file.total,
                 "tested": file.tested,
                 "coverage": result.coverage(file),
+                **_counts(result, file),
                 "executed_lines": file.executed_lines,
                 "missing_lines": sorted({*file.lines} - {*file.executed_lines}),
+                "missing_branches": [[b.line, b.to] for b in file.branch_list if not b.taken],
             }
             for file in result.files
         ],
@@ -43,6 +47,15 @@ def document(result: Result) -> dict[str, Any]:
         **campaign_data(result),
         "trial": result.trial and summary_data(result.trial),
         "warnings": [str(notice) for notice in result.warnings],
+    }
+
+
+def _counts(result: Result, file: FileResult | None) -> dict[str, Any]:
+    part = file or result
+    return {
+        "statements": part.statements._asdict(),
+        "branches": part.branches._asdict(),
+        "cover": result.cover(file),
     }
 
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import groupby
 
-from seedbug.report.branches import decisions
 from seedbug.results.model import FileResult, Result
 from seedbug.text import printable
 
@@ -29,17 +29,17 @@ def _functions(file: FileResult) -> Iterator[str]:
     named = {
         f"{f.name}@{f.graph.line}" if f.namesake else f.name: f
         for f in file.functions
-        if f.graph.kind == "function" and f.graph.links
+        if f.graph.kind == "function" and f.total[0]
     }
     yield from (f"FN:{function.graph.line},{name}" for name, function in named.items())
-    yield from (f"FNDA:{int(bool(function.paths))},{name}" for name, function in named.items())
-    yield from (f"FNF:{len(named)}", f"FNH:{sum(bool(f.paths) for f in named.values())}")
+    yield from (f"FNDA:{int(function.called)},{name}" for name, function in named.items())
+    yield from (f"FNF:{len(named)}", f"FNH:{sum(f.called for f in named.values())}")
 
 
 def _branches(file: FileResult, executed: set[int]) -> Iterator[str]:
-    found = decisions(file)
-    for block, (line, ways) in enumerate(found):
-        for number, taken in enumerate(ways):
-            yield f"BRDA:{line},{block},{number},{int(taken) if taken or line in executed else '-'}"
-    yield f"BRF:{sum(len(decision.taken) for decision in found)}"
-    yield f"BRH:{sum(sum(decision.taken) for decision in found)}"
+    hit = 0
+    for line, ways in groupby(file.branch_list, lambda branch: branch.line):
+        for number, branch in enumerate(ways):
+            hit += branch.taken and line in executed
+            yield f"BRDA:{line},0,{number},{int(branch.taken) if line in executed else '-'}"
+    yield from (f"BRF:{len(file.branch_list)}", f"BRH:{hit}")

@@ -7,17 +7,16 @@ from seedbug.report.advice.markdown import advice_blocks
 from seedbug.report.estimate.markdown import estimate_blocks, revealed_blocks
 from seedbug.report.markup import OPEN_ROWS, escaped, listed, markdown_table
 from seedbug.results.model import Result
-from seedbug.text import percent, plural
+from seedbug.text import plural
 
+_MISSING_WIDTH = 60
 _ROWS = 200  # GitHub refuses a job summary of over 1 MiB.
 
 
 def render(result: Result) -> str:
     """GitHub's dialect, which has tables."""
     blocks = [
-        f"## seedbug: {percent(result.coverage())} weighted path coverage"
-        if any(result.total)
-        else "## seedbug",
+        f"## seedbug: {cells.cover(result)} covered" if result.statements.total else "## seedbug",
         escaped(" ".join(cells.scope(result))),
         *estimate_blocks(result),
         "\n".join(f"- **Warning:** {escaped(str(notice))}" for notice in result.warnings),
@@ -32,18 +31,19 @@ def render(result: Result) -> str:
 
 
 def _coverage(result: Result) -> list[str]:
-    files = sorted((file for file in result.files if file.total[0]), key=result.coverage)
-    if not files:
+    files, folded = cells.listed_files(result)
+    if not files and not folded:
         return []
-    rows = [cells.coverage_row(result, file.file, file) for file in files[:_ROWS]]
+    files.sort(key=result.cover)
+    rows = [cells.coverage_row(result, file.file, file, _MISSING_WIDTH) for file in files[:_ROWS]]
     rows.append(cells.coverage_row(result, "Total", None))
-    blocks = [markdown_table(cells.coverage_header(result), rows, range(1, len(rows[0])))]
-    if len(files) > _ROWS:
-        blocks.append(f"Not listed: {plural(len(files) - _ROWS, 'file')} with better coverage.")
+    blocks = [markdown_table(cells.coverage_header(result), rows, range(1, len(rows[0]) - 1))]
+    if unlisted := folded + len(files[_ROWS:]):
+        blocks.append(f"Not listed: {plural(unlisted, 'file')} with better coverage.")
     if len(files) > OPEN_ROWS:
         opening = f"<details><summary>{plural(len(files), 'file')}, least covered first</summary>"
         blocks = [opening, *blocks, "</details>"]
-    return ["### Coverage", *blocks, escaped(cells.legend(result))]
+    return ["### Coverage", *blocks, escaped(" ".join(cells.legend(result)))]
 
 
 def _missed(result: Result) -> list[str]:

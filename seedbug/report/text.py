@@ -7,16 +7,21 @@ from seedbug.report.advice import text as advice_text
 from seedbug.report.columns import table
 from seedbug.report.estimate import text as estimate_text
 from seedbug.results.model import Result
-from seedbug.text import printable, wrapped
+from seedbug.text import plural, printable, wrapped
+
+_MISSING_WIDTH = 40
 
 
-def render(result: Result, brief: bool = False, missing: bool = False) -> str:
+def render(
+    result: Result, brief: bool = False, missing: bool = False, vectors: bool = False
+) -> str:
     """`brief` is for the end of a test run, and leaves the finer tables to `seedbug report`.
 
-    `missing` lists every missing path, and not only those to test next.
+    `missing` lists every missing line and path. `vectors` adds the paths of every length.
     """
     sections = [
-        [*_paths(result), *wrapped(cells.scope(result))],
+        [*_coverage(result, missing), *wrapped(cells.scope(result))],
+        _vectors(result) if vectors else [],
         [f"Not measured: {printable(f'{file}: {why}')}" for file, why in result.not_measured],
         advice_text.section(result, brief, missing),
         *estimate_text.sections(result, brief),
@@ -25,9 +30,19 @@ def render(result: Result, brief: bool = False, missing: bool = False) -> str:
     return "\n\n".join(text for lines in sections if (text := "\n".join(lines))) + "\n"
 
 
-def _paths(result: Result) -> list[str]:
-    rows = [cells.coverage_row(result, f.file, f) for f in result.files if f.total[0]]
-    if not rows:
+def _coverage(result: Result, in_full: bool) -> list[str]:
+    files, folded = cells.listed_files(result)
+    if not files and not folded:
         return []
+    width = None if in_full else _MISSING_WIDTH
+    header = cells.coverage_header(result)
+    rows = [cells.coverage_row(result, file.file, file, width) for file in files]
+    if folded:
+        rows.append([f"({plural(folded, 'file')} at 100%)", *[""] * (len(header) - 1)])
     total = cells.coverage_row(result, "TOTAL", None)
-    return [*table(cells.coverage_header(result), rows, total), cells.legend(result)]
+    return [*table(header, rows, total, left=(0, len(header) - 1)), *wrapped(cells.legend(result))]
+
+
+def _vectors(result: Result) -> list[str]:
+    note = f"Tested/total paths by length. C* weights all these lengths (r = {result.r:g})."
+    return [*table(*cells.vector_table(result)), note]

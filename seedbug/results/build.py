@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from seedbug.project.coverage_files import is_listed_unrun
 from seedbug.project.model import Code, Project
 from seedbug.recording.session import Session
 from seedbug.results import warnings
 from seedbug.results.campaign import campaign_figures
 from seedbug.results.evidence import Evidence
-from seedbug.results.model import Result
+from seedbug.results.model import FileResult, Result
 from seedbug.results.paths.counts import file_result
 from seedbug.seeding.plan import Plan
 from seedbug.seeding.units import Units
@@ -33,12 +34,15 @@ def stored_result(project: Project, reveal: bool = False) -> Result:
     runs = current_runs(project.directory, plan.id if plan else None)
     sources = [source for run in runs.values() for source in run.sources]
     sources = [source for source in dict.fromkeys(sources) if (project.root / source).exists()]
+    project = project.for_sources(sources)
     if plan or project.settings.source or not sources:
         sources += plans.campaign_sources(project, plan)
-    code = project.analyse(project.files(sources))
+    files = project.files(sources)
+    counted_only = project.counted_only(files)
+    code = project.analyse(sorted([*files, *counted_only]))
     if reveal and plan:
         plans.reveal(project, plan)
-    return _merge(project, code, plan, runs, {}, reveal)
+    return _merge(project, code, counted_only, plan, runs, {}, reveal)
 
 
 def session_result(session: Session, unwritten: Mapping[str, bytes] | None = None) -> Result:
@@ -48,12 +52,16 @@ def session_result(session: Session, unwritten: Mapping[str, bytes] | None = Non
     if session.run.kind != "single":
         runs = current_runs(project.directory, plan.id if plan else None)
     runs[session.folder] = session.run
-    return _merge(project, session.code.unpack(), plan, runs, unwritten or {}, False)
+    counted_only = (
+        project.counted_only(project.files(session.run.sources)) if project.coverage.file else []
+    )
+    return _merge(project, session.code.unpack(), counted_only, plan, runs, unwritten or {}, False)
 
 
 def _merge(
     project: Project,
-    code: Code,
+    measured: Code,
+    counted_only: Collection[str],
     stored: Plan | None,
     folders: Mapping[Path, Run],
     unwritten: Mapping[str, bytes],
@@ -61,7 +69,9 @@ def _merge(
 ) -> Result:
     settings, runs = project.settings, tuple(folders.values())
     plan_id = stored.id if stored else None
-    evidence = Evidence(code.modules, plan_id)
+    evidence = Evidence(measured.modules, plan_id)
+    source = measured.modules.keys() - counted_only
+    code = measured._replace(modules={f: m for f, m in measured.modules.items() if f in source})
     notes: set[tuple[str, str]] = set()
     for sightings in _sightings(project, folders, unwritten, plan_id):
         evidence.add(sightings)
@@ -71,6 +81,7 @@ def _merge(
         (stored.unit_globs or stored.unit_kind) if stored else settings.units, code.modules
     )
     files = tuple(file_result(*pair, evidence, units, depth) for pair in code.modules.items())
+    others = _counted_only(project, measured, counted_only, evidence, depth)
     faults = open_ledger(project).faults
     campaign = campaign_figures(project, code, stored, runs, evidence, files, units, faults, reveal)
     notices = (
@@ -85,17 +96,34 @@ def _merge(
         settings.r,
         plan_id,
         campaign.assessment,
-        files,
-        tuple(_not_measured(code, notes)),
+        tuple(sorted([*files, *others], key=lambda file: file.file)),
+        tuple(_not_measured(measured, notes)),
         campaign.markers,
         tuple(faults),
         evidence.candidates(faults),
         runs,
         notices,
         settings,
+        project.coverage,
         partial(_trial, project, len(faults)),
     )
     return _without_infeasible(result, project)
+
+
+def _counted_only(
+    project: Project, code: Code, files: Collection[str], evidence: Evidence, depth: int
+) -> list[FileResult]:
+    """The files that count for their statements alone. If none ran, none was measured."""
+    found = [
+        file_result(f, code.modules[f], evidence, None, depth) for f in files if f in code.modules
+    ]
+    if not any(file.executed_lines for file in found):
+        return []
+    return [
+        file
+        for file in found
+        if file.executed_lines or is_listed_unrun(project.root, project.coverage, file.file)
+    ]
 
 
 def _sightings(

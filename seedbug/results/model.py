@@ -13,7 +13,9 @@ from seedbug.estimate.paths import weighted_paths
 from seedbug.estimate.recapture import Estimate, Tally
 from seedbug.flow.model import Function, Path
 from seedbug.flow.source import decode, read_source
+from seedbug.project.coverage_config import CoverageConfig
 from seedbug.results.assessment_model import Assessment, MarkerResult
+from seedbug.results.coverage import BranchResult, Covered, add_covered
 from seedbug.settings import Settings
 from seedbug.store.journals import Visit
 from seedbug.store.ledger import Fault
@@ -42,7 +44,7 @@ class FunctionResult:
     `paths` has each distinct path that was taken, with the first visit to it; up to the length
     `recorded`, none is left out. The vectors count no path that contains an `infeasible` one, and
     unless `through` is None, only paths that have one of its links. `namesake` counts the earlier
-    functions of the same name in the file.
+    functions of the same name in the file. One that was `called` may have raised before any link.
     """
 
     file: str
@@ -57,6 +59,7 @@ class FunctionResult:
     namesake: int = field(repr=False)
     infeasible: frozenset[Path] = field(default=frozenset(), repr=False)
     through: frozenset[int] | None = field(default=None, repr=False)
+    called: bool = field(default=False, repr=False)
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,17 @@ class FileResult:
     functions: tuple[FunctionResult, ...] = field(repr=False)
     lines: tuple[int, ...] = field(repr=False)
     executed_lines: tuple[int, ...] = field(repr=False)
+    branch_list: tuple[BranchResult, ...] = field(repr=False)
+
+    @property
+    def statements(self) -> Covered:
+        """The statements, counted as coverage.py counts them."""
+        return Covered(len(self.lines), len(self.executed_lines))
+
+    @property
+    def branches(self) -> Covered:
+        """The branches, counted as coverage.py counts them."""
+        return Covered(len(self.branch_list), sum(branch.taken for branch in self.branch_list))
 
 
 class Infeasible(NamedTuple):
@@ -109,6 +123,7 @@ class Result:
     runs: tuple[Run, ...] = field(repr=False)
     warnings: tuple[Notice, ...]
     settings: Settings = field(repr=False)
+    coverage_config: CoverageConfig = field(repr=False)
     read_trial: Callable[[], TrialSummary | None] = field(repr=False, compare=False)
     infeasible: tuple[Infeasible, ...] = field(default=(), repr=False)
     diff: str | None = None
@@ -144,12 +159,36 @@ class Result:
         """p_L over all files."""
         return add_vectors((file.tested for file in self.files), self.depth)
 
+    @cached_property
+    def statements(self) -> Covered:
+        """The statements of all files."""
+        return add_covered(file.statements for file in self.files)
+
+    @cached_property
+    def branches(self) -> Covered:
+        """The branches of all files."""
+        return add_covered(file.branches for file in self.files)
+
+    @property
+    def has_campaign(self) -> bool:
+        """Whether there is a plan or a ledger. Without either, nothing is said of faults left."""
+        return self.plan is not None or bool(self.faults)
+
+    def cover(self, file: FileResult | None = None) -> float:
+        """coverage.py's percentage, as a share: of statements, and of branches if they count."""
+        part = file or self
+        counts = (
+            [part.statements, part.branches] if self.coverage_config.branch else [part.statements]
+        )
+        total, covered = add_covered(counts)
+        return covered / total if total else 1.0
+
     def source(self, file: FileResult) -> str:
-        """A file's text, as it is on disk now."""
+        """A file's text as it is on disk now, or a comment that says why it cannot be read."""
         try:
             return decode(read_source(self.root / file.file))
         except SeedbugError as error:
-            raise SeedbugError(f"{file.file}: {error}.") from None
+            return f"# The source cannot be shown, as {error}." + "\n" * max(file.lines, default=1)
 
     def coverage(
         self, part: FileResult | FunctionResult | None = None, length: int | None = None

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Set
 
-from seedbug.results.model import FileResult, Notice
+from seedbug.results.model import FileResult, FunctionResult, Notice
 from seedbug.store.runs import Run
 from seedbug.text import plural, some
 
@@ -64,7 +64,7 @@ def run_notices(runs: Sequence[Run], depth: int) -> Iterator[Notice]:
 
 
 def coverage_notices(
-    files: Sequence[FileResult], runs: Sequence[Run], changed: Collection[tuple[str, str]]
+    files: Sequence[FileResult], runs: Sequence[Run], changed: Set[tuple[str, str]]
 ) -> Iterator[Notice]:
     """Figures that are empty, bounded or out of date."""
     functions = [function for file in files for function in file.functions]
@@ -84,9 +84,13 @@ def coverage_notices(
             f"Past the cap on distinct paths, so its figures are lower bounds: {some(capped)}. "
             "Raise the max-paths setting or lower the depth.",
         )
-    if stale := [
-        f"{f.file}: {f.name}" for f in functions if (f.file, f.name) in changed and not f.paths
-    ]:
+    if stale := [f"{file}: {name}" for file, name in changed & _never_called(functions)]:
         yield Notice(
             "changed", f"Changed since it last ran, so its paths are dropped: {some(stale)}."
         )
+
+
+def _never_called(functions: Sequence[FunctionResult]) -> set[tuple[str, str]]:
+    """The names under which nothing has run. Overloads and a property's setter share a name."""
+    names = {(function.file, function.name) for function in functions if function.total[0]}
+    return names - {(function.file, function.name) for function in functions if function.called}

@@ -24,11 +24,11 @@ def clamp(project):
     return project
 
 
-def test_pytest_prints_paths_markers_and_the_estimate(clamp):
+def test_pytest_prints_coverage_and_markers(clamp):
     done = clamp.pytest("--seedbug")
     assert done.returncode == 0 and "3 passed" in done.stdout
-    assert "pkg/m.py 5/5 4/4 0/0 0/0 100.0%" in done.words
-    assert "Markers captured: 3 of 3" in done.words and "Remaining faults" in done.words
+    assert "pkg/m.py 5/5 2/2 100% 100% 100%" in done.words
+    assert "Markers captured: 3 of 3" in done.words
     f = clamp.function("clamp")
     first = {tuple(map(f.graph.link_line, path)): visit.test for path, visit in f.paths.items()}
     assert (first[2, 3, 5], first[2, 4, 5]) == ("test_m.py::test_up", "test_m.py::test_down")
@@ -138,7 +138,7 @@ def test_a_function_past_its_cap_is_flagged_and_gives_a_lower_bound(project):
     )
     f = project.function("f")
     assert f.capped and f.tested[:3] == (6, 36, 216) and f.tested[7] <= 501
-    words = project.seedbug("report").words
+    words = project.seedbug("report", "--vectors").words
     assert ">=" in words and "lower bounds: m.py: f" in words
 
 

@@ -80,7 +80,7 @@ def test_lcov_has_lines_functions_and_branches(project):
     measured_parse(project, "parse([], False)")
     assert project.seedbug("report", "--format", "lcov").stdout.split() == [
         *("TN:", "SF:lib.py", "FN:1,parse", "FN:9,unused", "FNDA:1,parse", "FNDA:0,unused"),
-        *("FNF:2", "FNH:1", "BRDA:3,0,0,0", "BRDA:3,0,1,1", "BRDA:5,1,0,0", "BRDA:5,1,1,1"),
+        *("FNF:2", "FNH:1", "BRDA:3,0,0,0", "BRDA:3,0,1,1", "BRDA:5,0,0,0", "BRDA:5,0,1,1"),
         *("BRF:4", "BRH:2", "DA:1,1", "DA:2,1", "DA:3,1", "DA:4,0", "DA:5,1", "DA:6,0", "DA:7,1"),
         *("DA:9,1", "DA:10,0", "DA:11,0", "LF:10", "LH:6", "end_of_record"),
     ]
@@ -182,5 +182,5 @@ def test_the_recipe_for_github_actions_adds_up_the_shards(project, another_proje
     env = {**os.environ, "PATH": tools, "GITHUB_STEP_SUMMARY": "s.md", "GITHUB_BASE_REF": "main"}
     project.seedbug("graph", "lib.py")
     subprocess.run(["sh", "-ec", "\n".join(steps[1:])], env=env, check=True, capture_output=True)
-    assert "| lib.py | 9/9 |" in (project.root / "s.md").read_text("utf-8")
+    assert "| lib.py | 10/10 | 4/4 | 100% |" in (project.root / "s.md").read_text("utf-8")
     assert (project.root / "seedbug-report.html").is_file()

@@ -57,16 +57,18 @@ def test_a_failing_test_keeps_its_own_status(clamp):
 def test_a_limit_in_the_settings_applies_and_the_report_is_still_written(clamp):
     clamp.write("pyproject.toml", "[tool.seedbug]\nfail-under = 90\n")
     assert clamp.seedbug("report", "--format", "html").returncode == 3
-    assert "Limit broken: weighted" in (clamp.root / "seedbug-report.html").read_text("utf-8")
+    assert "Limit broken:</b> weighted" in (clamp.root / "seedbug-report.html").read_text("utf-8")
     assert clamp.seedbug("report", "--fail-under", "10").returncode == 0
 
 
 def test_almost_all_is_never_all(project):
     project.write("lib.py", "A = 1\n" * 2_500 + "if A:\n    B = 1\nC = 1\n")
     project.run("import lib", depth=1)
-    done = project.seedbug("report", "--fail-under", "100")
+    done = project.seedbug("report", "--vectors", "--fail-under", "100")
     assert (done.returncode, "is 99.96%, below 100%" in done.stderr) == (3, True)
-    assert "99.9%" in done.stdout
+    assert "99.9%" in done.stdout and " 99% " in done.stdout
+    done = project.seedbug("report", "--fail-under-cover", "100")
+    assert (done.returncode, "is 99%, below 100%" in done.stderr) == (3, True)
 
 
 def test_a_length_beyond_the_depth_is_an_error(clamp):

@@ -19,7 +19,7 @@ import jinja2
 from markupsafe import Markup
 
 from seedbug import __version__
-from seedbug.report import cells
+from seedbug.report import cells, gates
 from seedbug.report.advice import rows as advice_rows
 from seedbug.report.advice.words import missing_words, title
 from seedbug.report.columns import count
@@ -44,6 +44,7 @@ class _Part(NamedTuple):
     name: str
     link: str | None
     figures: FileResult | FunctionResult
+    share: float
     missing: int
     unit: UnitResult | None = None
 
@@ -57,6 +58,7 @@ def render(result: Result) -> str:
     return _template().render(
         result=result,
         answer=release.answer(result),
+        broken_limits=gates.broken_limits(result),
         estimates=estimates,
         scale=Scale(estimates),
         curves=growth_curves(result),
@@ -102,36 +104,43 @@ def _link(file: str, **place: str | int) -> str:
 
 
 def _tables(result: Result, missing: dict[int, list[Missing]]) -> dict[str, list[_Part]]:
-    """Least covered first. Where the units are the files, one table does for both."""
+    """Least covered first. Units have a table only in a campaign."""
 
     def gaps(functions: Sequence[FunctionResult]) -> int:
         return sum(len(missing[id(function)]) for function in functions)
 
-    files = [file for file in result.files if file.total[0]]
+    files = [file for file in result.files if file.lines]
     functions = [function for function in result.functions if function.total[0]]
     by_unit = defaultdict(list)
     for function in functions:
         by_unit[function.unit].append(function)
-    units = []
-    for unit in result.assessment.units:
+    tables = {
+        "Files": [
+            _Part(f.file, _link(f.file), f, result.cover(f), gaps(f.functions)) for f in files
+        ]
+    }
+    for unit in result.assessment.units if result.has_campaign else ():
         if own := by_unit[unit.name]:
             link = _link(own[0].file) if len({function.file for function in own}) == 1 else None
-            units.append(_Part(unit.name, link, with_functions(files[0], own), gaps(own), unit))
-    tables = {"Units": units}
-    if any(function.unit != function.file for function in functions):
-        tables["Files"] = [_Part(f.file, _link(f.file), f, gaps(f.functions)) for f in files]
+            joined = with_functions(result.files[0], own)
+            part = _Part(unit.name, link, joined, result.coverage(joined), gaps(own), unit)
+            tables.setdefault("Units", []).append(part)
     tables["Functions"] = [
-        _Part(f"{f.file}: {title(f.name)}", _link(f.file, line=f.graph.line), f, gaps([f]))
+        _Part(
+            f"{f.file}: {title(f.name)}",
+            _link(f.file, line=f.graph.line),
+            f,
+            result.coverage(f),
+            gaps([f]),
+        )
         for f in functions
     ]
     return {
-        name: sorted(
-            parts, key=lambda part: (result.coverage(part.figures), -part.figures.total[0])
-        )
+        name: sorted(parts, key=lambda part: (part.share, -part.figures.total[0]))
         for name, parts in tables.items()
     }
 
 
 def _with_code(text: str) -> Markup:
     """Escaped text, in which what stood in backticks is set as code."""
-    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(Markup.escape(text))))
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(Markup.escape(printable(text)))))

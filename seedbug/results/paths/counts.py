@@ -6,51 +6,53 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from seedbug.estimate.paths import path_vector
-from seedbug.flow.model import Function, Module
+from seedbug.flow.model import Function, Link, Module
 from seedbug.project.graphs import matrix_of
+from seedbug.results.coverage import line_coverage
 from seedbug.results.evidence import Evidence
 from seedbug.results.model import FileResult, FunctionResult, add_vectors
 from seedbug.seeding.units import Units
 
 
 def file_result(
-    file: str, module: Module, evidence: Evidence, units: Units, depth: int
+    file: str, module: Module, evidence: Evidence, units: Units | None, depth: int
 ) -> FileResult:
-    """One file's figures."""
+    """One file's figures. Without `units` it has statements and branches only, and no paths."""
     functions = []
     namesakes: dict[str, int] = {}
-    lines: set[int] = set()
-    executed: set[int] = set()
+    passed: list[set[int]] = []
     for scope in module.scopes:
         paths = evidence.visits(file, scope, depth)
-        lines.update(*scope.lines)
-        taken = [slot for slot in range(len(scope.lines)) if (slot,) in paths] if paths else []
-        for slot in taken:
-            executed.update(scope.lines[slot])
+        passed.append(
+            {slot for slot in range(len(scope.lines) if paths else 0) if (slot,) in paths}
+        )
+        if scope.kind == "class" or units is None:
+            continue
+        for slot in passed[-1]:
             if slot >= len(scope.links):  # A mark, which is no path.
                 del paths[slot,]
-        if 0 < len(taken) < len(scope.lines):
-            executed.update(*[scope.lines[slot] for slot in scope.marks_passed(taken)])
-        if scope.kind == "class":
-            continue
+        if left_out := frozenset(scope.left_out):
+            paths = {path: visit for path, visit in paths.items() if left_out.isdisjoint(path)}
         tested = [0] * depth
         for path in paths:
             tested[len(path) - 1] += 1
         recorded = min(evidence.capped.get((file, scope.name, scope.fingerprint), depth), depth)
         namesakes[scope.name] = namesake = namesakes.get(scope.name, -1) + 1
-        total, unit = total_paths(scope, depth), units.of(file, scope)
+        counted = scope._replace(links=_counted_links(scope)) if left_out else scope
         functions.append(
             FunctionResult(
                 file,
                 scope.name,
-                total,
+                total_paths(counted, depth),
                 tuple(tested),
                 recorded < depth,
-                unit,
+                units.of(file, scope),
                 scope,
                 paths,
                 recorded,
                 namesake,
+                frozenset((link,) for link in left_out),
+                called=bool(passed[-1]),
             )
         )
     return FileResult(
@@ -58,9 +60,13 @@ def file_result(
         add_vectors((function.total for function in functions), depth),
         add_vectors((function.tested for function in functions), depth),
         tuple(functions),
-        tuple(sorted(lines)),
-        tuple(sorted(executed)),
+        module.counts.statements,
+        *line_coverage(module, passed),
     )
+
+
+def _counted_links(scope: Function) -> tuple[Link, ...]:
+    return tuple(link for index, link in enumerate(scope.links) if index not in scope.left_out)
 
 
 def with_functions(file: FileResult, functions: Sequence[FunctionResult]) -> FileResult:

@@ -62,6 +62,7 @@ def _file(file: FileResult, changed: Container[int], depth: int) -> FileResult:
         with_functions(file, list(_functions(file, changed, depth))),
         lines=tuple(line for line in file.lines if line in lines),
         executed_lines=tuple(line for line in file.executed_lines if line in lines),
+        branch_list=tuple(branch for branch in file.branch_list if branch.line in lines),
     )
 
 

@@ -10,6 +10,7 @@ from report_samples import PARSE, measured_parse, shop_campaign, store_trial
 import seedbug
 
 pytestmark = pytest.mark.skipif(not CHROMIUM and "CI" not in os.environ, reason="needs Chromium")
+FILES = "table[aria-label=Files] tbody th"
 UNITS = "table[aria-label=Units] tbody th"
 ATTACK = "</script><!--<img src=x onerror='document.title=1'>"
 
@@ -64,10 +65,11 @@ def test_the_overview_of_a_campaign(project, browser):
 
     files = [file for file in report["files"] if file["total"][0]]
     assert browser.texts(UNITS) == [f["file"] for f in sorted(files, key=lambda f: f["coverage"])]
-    browser.tab_to("2 links")
+    assert browser.texts(FILES) == [f["file"] for f in sorted(files, key=lambda f: f["cover"])]
+    browser.tab_to("Paths 2")
     browser.press("Enter", "Enter")
     files.sort(key=lambda file: -file["tested"][1] / file["total"][1])
-    assert browser.texts(UNITS) == [file["file"] for file in files]
+    assert browser.texts(FILES) == [file["file"] for file in files]
     browser.press("/", *"tax")
     assert browser.texts(UNITS) == ["shop/tax.py"]
     assert "shop/tax.py: refund()" in browser.texts("table[aria-label=Functions] tbody th")
@@ -102,7 +104,7 @@ def test_choosing_a_path_lights_it_up_and_a_tested_one_names_its_test(project, b
     browser.press("p")
     assert browser.texts(".step") == ["never runs"]
     browser.press("n", "u")
-    assert browser.texts("#release") == ["Can we release?"]
+    assert browser.texts("h2")[0].startswith("Test next")
     assert "parse()" in browser.value("document.activeElement.textContent")
     browser.open(page(project), shared)
     assert browser.texts(".row.lit > a") == ["3", "4", "5", "7"]
@@ -110,6 +112,7 @@ def test_choosing_a_path_lights_it_up_and_a_tested_one_names_its_test(project, b
 
 def test_light_and_dark_are_both_legible(project, browser):
     measured_parse(project)
+    seedbug.add_fault(file="lib.py")
     browser.open(page(project), scheme="dark")
     texts = [(".card", ".card"), (".soft", "body"), (".next code", ".card"), (".answer", ".card")]
     assert min(contrast(browser, *pair) for pair in texts) > 4.5
