@@ -1,4 +1,4 @@
-"""The lines that have changed since a git revision."""
+"""Changes line by line: since a revision, between two versions of a file, and by commit."""
 
 from __future__ import annotations
 
@@ -10,9 +10,10 @@ from collections.abc import Collection, Container
 from pathlib import Path
 
 from seedbug.errors import SeedbugError
-from seedbug.git.command import git, revision
+from seedbug.git.command import git, is_shallow, revision
 
 HUNK = re.compile(r"^@@ -\S+ \+(\d+)(?:,(\d+))? @@.*\n?", re.MULTILINE)
+_BLAMED = re.compile(r"^([0-9a-f]{40,64}) \d+ (\d+) (\d+)$", re.MULTILINE)
 _EVERY_LINE = range(sys.maxsize)
 # Spelled out so that no git configuration changes the output, and no source line reads as a header.
 _PLAIN = (
@@ -34,10 +35,31 @@ def changed_lines(root: Path, ref: str, files: Collection[str]) -> dict[str, Con
     return {file: lines for file, lines in changed.items() if file in files}
 
 
-def commit_patch(root: Path, commit: str, file: str) -> str:
-    """What one commit did to one file, as a unified diff with three lines of context."""
-    plain = ("--no-color", "--no-ext-diff", "--no-textconv", "--relative", "--no-renames")
-    return git(root, "show", *plain, "--format=", "-U3", commit, "--", f":(literal){file}")
+def file_patch(root: Path, old: str, new: str) -> str:
+    """The unified diff, with three lines of context, of two files that are named REVISION:PATH."""
+    plain = ("--no-color", "--no-ext-diff", "--no-textconv", "--text", "--inter-hunk-context=0")
+    return git(root, "diff", *plain, "--unified=3", old, new, "--")
+
+
+def renames_since(root: Path, commit: str) -> dict[str, str]:
+    """Today's name for each Python file that has been renamed since a commit."""
+    options = ("--relative", "--find-renames", "--diff-filter=R", "--name-status", "-z")
+    fields = git(root, "diff", *options, commit, "--", "*.py", "*.pyw").split("\0")
+    return dict(zip(fields[1::3], fields[2::3], strict=True))
+
+
+def blame(root: Path, file: str) -> dict[str, list[tuple[int, int]]]:
+    """For each commit, the first and last line of each stretch of a file that it wrote."""
+    if not git(root, "ls-files", "--", f":(literal){file}"):
+        return {}
+    try:
+        text = git(root, "blame", "--incremental", "-w", "--", file)
+    except SeedbugError:  # The setting blame.ignoreRevsFile may name a file that is not there.
+        text = git(root, "blame", "--incremental", "-w", "--no-ignore-revs-file", "--", file)
+    stretches = defaultdict(list)
+    for commit, line, count in _BLAMED.findall(text):
+        stretches[commit].append((int(line), int(line) + int(count) - 1))
+    return stretches
 
 
 def _branching_point(root: Path, ref: str) -> str:
@@ -46,9 +68,11 @@ def _branching_point(root: Path, ref: str) -> str:
     try:
         return git(root, "merge-base", name, "HEAD").strip()
     except SeedbugError:
+        remedy = "Name one branch, tag or commit."
+        if is_shallow(root):
+            remedy = "This is a shallow clone: run `git fetch --unshallow` first."
         raise SeedbugError(
-            f'--diff: git knows no commit that "{ref}" and HEAD share. Name one branch, tag or '
-            "commit. In a shallow clone, fetch the history first."
+            f'--diff: git knows no commit that "{ref}" and HEAD share. {remedy}'
         ) from None
 
 

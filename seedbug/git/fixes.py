@@ -1,77 +1,182 @@
-"""The commits that fixed a fault, and the lines of theirs that still stand."""
+"""The changes that a range of commits made to the source, and which of them fixed a fault."""
 
 from __future__ import annotations
 
-import re
-from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
 from seedbug.errors import SeedbugError
-from seedbug.git.command import git, revision
+from seedbug.git.changelog import Listed, is_changelog, listed_numbers
+from seedbug.git.changes import file_patch, renames_since
+from seedbug.git.command import git, read_blobs, revision
+from seedbug.git.commits import Commit, FileEdit, is_test, list_commits, read_commits
+from seedbug.git.evidence import Judgement, judge, listing
+from seedbug.git.overrides import FILE, read_overrides
+from seedbug.git.topics import Topic, topics
+from seedbug.git.versions import compare, split_functions
+from seedbug.progress import progress
 
-MOST_LINES = 100
-"""A commit that changes more source lines than this is more than a fix."""
-
-_FIX = re.compile(
-    r"\b(fix(e[sd]|ing)?|bug(fix)?|hotfix|crash(es)?|regression|repair|defect|correct(ed|s)?)\b",
-    re.I,
-)
-_NOT_A_FAULT = re.compile(
-    r"\b(typos?|spelling|docs?|docstrings?|documentation|comments? only|lint(er|ing)?|flake8|"
-    r"mypy|pep ?8|ruff|typing|type hints?|readme|changelog)\b",
-    re.I,
-)
-_BLAMED = re.compile(r"^([0-9a-f]{40,64}) \d+ (\d+) (\d+)$", re.MULTILINE)
+_PASSED_OVER_WITHIN = 25  # A changelog is being kept where it lists a topic this near on each side.
 
 
-class Fix(NamedTuple):
-    """A commit whose subject reads like a fix. `files` have the names that they have today."""
+class Change(NamedTuple):
+    """A commit, or a merged pull request, that edits the source.
+
+    `commit` is the one commit that edits the source, or else the merge. `commits` are all the
+    topic's own. `edits` has each source file's edits, newest first, under its name of today.
+    """
 
     commit: str
     date: datetime
     subject: str
-    files: tuple[str, ...]
+    commits: tuple[str, ...]
+    edits: Mapping[str, Sequence[FileEdit]]
+    judgement: Judgement
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        """The source files that it edits, by their names of today."""
+        return tuple(self.edits)
+
+    @property
+    def functions(self) -> set[tuple[str, str]]:
+        """The file and name of each outermost function whose behaviour it changes."""
+        return {
+            (file, name)
+            for file, edits in self.edits.items()
+            for edit in edits
+            for name in (edit.difference.changed if edit.difference else ())
+        }
 
 
-def fix_commits(root: Path, span: str, files: Collection[str]) -> list[Fix]:
+def fix_commits(root: Path, span: str, files: Collection[str]) -> list[Change]:
     """The fixes to `files` in a range of commits, newest first."""
-    options = ["--no-merges", "--relative", "--numstat", "-z", "-M", "--no-show-signature"]
-    log = git(root, "log", *options, "--format=%x01%H %aI %s", revision(span), "--")
-    today: dict[str, str] = {}
-    fixes = []
-    for entry in log.split("\x01")[1:]:
-        head, _, rest = entry.partition("\0")
-        commit, date, subject = head.split(" ", 2)
-        changed = {}
-        for lines, old, new in _changes(rest):
-            today[old] = name = today.get(new, new)
-            if name in files and lines:
-                changed[name] = lines
-        small = 0 < sum(changed.values()) <= MOST_LINES
-        if small and _FIX.search(subject) and not _NOT_A_FAULT.search(subject):
-            fixes.append(Fix(commit, datetime.fromisoformat(date), subject, tuple(changed)))
-    return fixes
+    return [change for change in read_changes(root, span, files) if change.judgement.is_fix]
 
 
-def _changes(numstat: str) -> Iterator[tuple[int, str, str]]:
-    """(lines changed, old name, new name). A rename has its two names in fields of their own."""
-    fields = iter(numstat.strip("\n").split("\0"))
-    for field in fields:
-        if field.count("\t") >= 2:
-            added, removed, name = field.split("\t", 2)
-            old, new = (name, name) if name else (next(fields), next(fields))
-            yield sum(int(count) for count in (added, removed) if count.isdigit()), old, new
+def read_changes(root: Path, span: str, files: Collection[str]) -> list[Change]:
+    """The changes to `files` in a range of commits, newest first."""
+    ids = list_commits(root, revision(span))
+    if not ids:
+        return []
+    commits = []
+    with progress("Reading history", len(ids)) as advance:
+        for commit in read_commits(root, ids):
+            commits.append(commit)
+            advance()
+    numbers = changelog_numbers(root, commits)
+    return judged(commits, files, numbers, read_overrides(root), renames_since(root, ids[0]))
 
 
-def blame(root: Path, file: str) -> dict[str, list[tuple[int | None, int | None]]]:
-    stretches: dict[str, list[tuple[int | None, int | None]]] = defaultdict(list)
+def changelog_numbers(
+    root: Path, commits: Sequence[Commit], offline: bool = False
+) -> dict[int, Listed]:
+    """How the changelogs that `commits` edit list each issue, as of the first of those commits."""
+    files = {edit.file for commit in commits for edit in commit.edits if is_changelog(edit.file)}
+    texts = read_blobs(root, [f"{commits[0].id}:./{file}" for file in sorted(files)], offline)
+    return listed_numbers("\n0.0\n".join(texts.values()))  # A release's heading ends a section.
+
+
+def judged(
+    commits: Sequence[Commit],
+    files: Collection[str],
+    numbers: Mapping[int, Listed],
+    overrides: Mapping[str, bool],
+    renamed: Mapping[str, str],
+) -> list[Change]:
+    """The changes among `commits`. `renamed` has the files renamed since the newest of them."""
+    today = _names_of_today(commits, renamed)
+    found = [(topic, edits) for topic in topics(commits) if (edits := _edits(topic, today, files))]
+    listings = [listing(topic, numbers) for topic, _ in found]
+    changes, seen = [], set()
+    for at, (topic, edits) in enumerate(found):
+        differences = [e.difference for own in edits.values() for e in own if e.difference]
+        newer = listings[max(at - _PASSED_OVER_WITHIN, 0) : at]
+        passed_over = any(newer) and any(listings[at : at + _PASSED_OVER_WITHIN])
+        judgement = judge(topic, differences, listings[at], passed_over)
+        if judgement.is_fix and (key := (topic.title, *differences)) in seen:
+            judgement = Judgement(False, "a copy of a later commit")
+        elif judgement.is_fix:
+            seen.add(key)
+        changes.append(_change(topic, edits, _overridden(topic, overrides) or judgement))
+    return changes
+
+
+def fix_patch(root: Path, fix: Change, file: str) -> str:
+    """What a fix did to a file, as a unified diff. It is empty if the fix made the file."""
+    edits = fix.edits[file]
+    old, new = f"{fix.commit}^:./{edits[-1].was}", f"{fix.commit}:./{edits[0].file}"
     try:
-        text = git(root, "blame", "--incremental", "-w", "--", file)
-    except SeedbugError:  # The file is not tracked now, so the fix counts for its unit only.
-        return {}
-    for commit, line, count in _BLAMED.findall(text):
-        stretches[commit].append((int(line), int(line) + int(count) - 1))
-    return stretches
+        return file_patch(root, old, new)
+    except SeedbugError:
+        return ""
+
+
+def fix_tests(root: Path, fix: Change) -> tuple[str, ...]:
+    """The pytest ids of the test functions that came with a fix, new or changed."""
+    pairs = [
+        (edit.file, f"{commit.id}^:./{edit.was}", f"{commit.id}:./{edit.file}")
+        for commit in read_commits(root, fix.commits)
+        for edit in commit.edits
+        if is_test(edit.file) and edit.file.endswith(".py") and "\n" not in edit.file + edit.was
+    ]
+    texts = read_blobs(root, {name for pair in pairs for name in pair[1:]})
+    tests: set[str] = set()
+    for file, old, new in pairs:
+        difference = compare(*(split_functions(texts.get(name, "")) for name in (old, new)))
+        names = [name.split(".") for name in (*difference.added, *difference.changed)]
+        tests.update("::".join([file, *parts]) for parts in names if parts[-1].startswith("test"))
+    return tuple(sorted(tests))
+
+
+def commit_subject(root: Path, name: str) -> tuple[str, str]:
+    """The full id and the subject of the commit that a user names."""
+    try:
+        line = git(root, "log", "-1", "--format=%H %s", f"{revision(name)}^{{commit}}", "--")
+    except SeedbugError:
+        git(root, "rev-parse", "--git-dir")
+        raise SeedbugError(f'git knows no commit "{name}" in {root}.') from None
+    commit, _, subject = line.strip().partition(" ")
+    return commit, subject
+
+
+def _names_of_today(
+    commits: Sequence[Commit], renamed: Mapping[str, str]
+) -> dict[tuple[str, str], str]:
+    """For each commit's id and file, what the file is called today."""
+    names, today = dict(renamed), {}
+    for commit in commits:
+        for edit in commit.edits:
+            today[commit.id, edit.file] = names.get(edit.file, edit.file)
+        names.update((edit.was, today[commit.id, edit.file]) for edit in commit.edits)
+    return today
+
+
+def _edits(
+    topic: Topic, today: Mapping[tuple[str, str], str], files: Collection[str]
+) -> dict[str, list[FileEdit]]:
+    edits: dict[str, list[FileEdit]] = {}
+    for commit in topic.commits:
+        for edit in commit.edits:
+            if (file := today[commit.id, edit.file]) in files:
+                edits.setdefault(file, []).append(edit)
+    return edits
+
+
+def _overridden(topic: Topic, overrides: Mapping[str, bool]) -> Judgement | None:
+    ids = [commit.id for commit in (topic.merge, *topic.commits) if commit]
+    for start, is_fix in reversed([*overrides.items()]):
+        if any(commit.startswith(start) for commit in ids):
+            return Judgement(is_fix, f"{'added' if is_fix else 'struck'} in {FILE}")
+    return None
+
+
+def _change(topic: Topic, edits: Mapping[str, Sequence[FileEdit]], judgement: Judgement) -> Change:
+    own = {id(edit) for file_edits in edits.values() for edit in file_edits}
+    editors = [commit for commit in topic.commits if not own.isdisjoint(map(id, commit.edits))]
+    commit = topic.merge if topic.merge and len(editors) > 1 else editors[0]
+    ids = tuple(member.id for member in topic.commits)
+    date = datetime.fromisoformat(commit.date)
+    return Change(commit.id, date, topic.title, ids, edits, judgement)

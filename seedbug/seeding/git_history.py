@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
-from seedbug.git.fixes import blame, fix_commits
+from seedbug.git.changes import blame
+from seedbug.git.fixes import Change, fix_commits
 from seedbug.progress import progress
 from seedbug.tables.faults import FaultRow
 
@@ -15,7 +16,7 @@ def mine_faults(root: Path, span: str, files: Collection[str]) -> list[FaultRow]
     fixes = fix_commits(root, span, files)
     touched = sorted({file for fix in fixes for file in fix.files})
     blamed = {}
-    with progress("Reading history", len(touched)) as advance:
+    with progress("Finding the fixed lines", len(touched)) as advance:
         for file in touched:
             blamed[file] = blame(root, file)
             advance()
@@ -35,5 +36,12 @@ def mine_faults(root: Path, span: str, files: Collection[str]) -> list[FaultRow]
         )
         for fix in fixes
         for file in fix.files
-        for lines in blamed[file].get(fix.commit) or [(None, None)]
+        for lines in _stretches(fix, blamed[file])
     ]
+
+
+def _stretches(
+    fix: Change, blamed: Mapping[str, list[tuple[int, int]]]
+) -> Sequence[tuple[int | None, int | None]]:
+    """A fix whose lines are all gone still counts for its file."""
+    return [lines for commit in fix.commits for lines in blamed.get(commit, ())] or [(None, None)]

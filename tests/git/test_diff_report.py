@@ -95,6 +95,6 @@ def test_no_change_passes_the_gate(project, form):
 def test_a_bad_revision_is_an_error(project):
     measured_parse(project)
     commit(project)
-    for ref, complaint in (("nowhere", "fetch the history"), ("--output=x", "not a git revision")):
+    for ref, complaint in (("nowhere", "Name one branch"), ("--output=x", "not a git revision")):
         done = project.seedbug("report", f"--diff={ref}")
         assert (done.returncode, complaint in done.stderr) == (1, True)

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from seedbug.errors import SeedbugError
 from seedbug.flow.source import parse
-from seedbug.git.changes import HUNK, commit_patch
-from seedbug.git.fixes import Fix
+from seedbug.git.changes import HUNK
+from seedbug.git.fixes import Change, fix_patch
 from seedbug.trial.faults.diffs import split_lines
 from seedbug.trial.faults.model import LiveFault, digest
 from seedbug.trial.faults.source import Source, Span, compiles
@@ -17,12 +17,12 @@ from seedbug.trial.faults.source import Source, Span, compiles
 Hunk = list[tuple[str, bytes]]
 
 
-def undone(root: Path, fix: Fix, sources: Mapping[str, Source]) -> LiveFault | None:
+def undone(root: Path, fix: Change, sources: Mapping[str, Source]) -> LiveFault | None:
     """The fault that a commit fixed, if all that it changed in the source still stands."""
     files, spans = {}, []
     sites: list[Span] = []
     for file in fix.files:
-        text = commit_patch(root, fix.commit, file)
+        text = fix_patch(root, fix, file)
         lines, source = split_lines(sources[file].data), sources[file]
         places = [_place(hunk, lines) for hunk in _hunks(text)]
         if not places or None in places:
@@ -47,7 +47,10 @@ def _hunks(diff: str) -> Iterator[Hunk]:
 
 
 def _place(hunk: Hunk, lines: list[bytes]) -> tuple[int, int, list[bytes]] | None:
-    """The one stretch that a hunk wrote, with what stood there before. Context may have moved."""
+    """Where the lines that a hunk wrote stand today, and the lines that they replaced.
+
+    None unless they stand in just one place, with at least one line of their context.
+    """
     edited = [at for at, (sign, _) in enumerate(hunk) if sign != " "]
     if not edited or not lines:
         return None
@@ -66,7 +69,7 @@ def _place(hunk: Hunk, lines: list[bytes]) -> tuple[int, int, list[bytes]] | Non
 
 
 def _sites(source: Source, first: int, last: int) -> Iterator[Span]:
-    """The tests and simple statements on some lines."""
+    """The conditions of `if` and `while`, and the simple statements, on a range of lines."""
     for node in ast.walk(source.tree):
         part = node.test if isinstance(node, ast.If | ast.While) else node
         simple = isinstance(node, ast.Assign | ast.AugAssign | ast.Return | ast.Raise) or (
