@@ -22,6 +22,8 @@ class JudgedFault:
     """A live fault and its verdict. `test` is the one that failed or was stopped.
 
     `diff` is the patch's bytes read as UTF-8, with Python's surrogate escapes for other bytes.
+    `data` is true for a changed constant in a table or setting. `test_count` tests ran a missed
+    fault without noticing, and `tests` has the first of them.
     """
 
     id: str
@@ -33,6 +35,9 @@ class JudgedFault:
     verdict: str
     test: str | None = None
     detail: str | None = None
+    data: bool = False
+    tests: tuple[str, ...] = ()
+    test_count: int = 0
 
     def __post_init__(self) -> None:
         if self.verdict not in VERDICTS:
@@ -44,6 +49,8 @@ class TrialRecord:
     """One shard of a trial. Shards that ran the same code with the same options share `trial`.
 
     `sources` has a digest of each file that can hold a fault. `revision` counts the saves.
+    `possible_data` of the `possible` faults are in data. `since` is the revision given to `--diff`,
+    and `skipped` has the files that should have had faults but could not be read.
     """
 
     id: str
@@ -58,6 +65,9 @@ class TrialRecord:
     sources: dict[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     faults: tuple[JudgedFault, ...] = ()
+    possible_data: int = 0
+    since: str | None = None
+    skipped: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
