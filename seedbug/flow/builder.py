@@ -40,12 +40,12 @@ class Builder:
         self._in_function = in_function
         self._network = Network()
         self._statements: list[Statement] = []
-        # Until `build` numbers the slots, a link's probe holds its way and a mark's holds ~index.
+        # Until `build` assigns slots, a probe's number is its way's index, or ~index for a mark.
         self._probes: list[Probe] = []
         self._lines: dict[int, tuple[int, ...]] = {}
         self._marks = 0
-        self._passed: list[int] = []  # Lines without a probe, which the next probe vouches for.
-        self._catchers: list[dict[str, list[int]]] = []  # The jumps that loops and finally take.
+        self._passed: list[int] = []  # Lines with no probe. They ran if the next probe fires.
+        self._catchers: list[dict[str, list[int]]] = []  # Pending jumps, for each loop or finally.
         self._tries = 0
         self._guards = 0  # Enclosing `with` and `try` statements, which an exception can leave.
 
@@ -201,7 +201,10 @@ class Builder:
         return self._network.join(end, *ends)
 
     def _finally(self, clause: Clause, end: int | None, jumps: dict[str, list[int]]) -> int | None:
-        """The block has one way on. Jumps that are bound elsewhere end their path before it."""
+        """A `finally` block has one successor in the graph.
+
+        Any other `return`, `break` or `continue` that passes through it ends its path before it.
+        """
         network = self._network
         taken = [kind for kind in _JUMPS if jumps[kind]]
         through = taken.pop(0) if end is None and taken else None

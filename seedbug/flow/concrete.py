@@ -1,7 +1,8 @@
 """The libcst pass: a file's outline from its concrete syntax tree.
 
 libcst's visitors and position metadata cost several times its parser, and overflow the stack
-on long `elif` chains. So this walks statements only, and takes positions from `ast` in step.
+on long `elif` chains. So this walks statements only, alongside the `ast` tree, which gives
+the positions.
 """
 
 from __future__ import annotations

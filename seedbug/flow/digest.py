@@ -23,7 +23,7 @@ def short_hash(text: str) -> str:
 
 
 def function_key(file: str, function: Function) -> str:
-    """What journals call a function."""
+    """The id under which journals record a function."""
     return short_hash(f"{file} {function.name} {function.fingerprint}")
 
 

@@ -43,8 +43,8 @@ class Probe(NamedTuple):
     """Something that a measured run does, at the statement that starts at (line, column).
 
     `place` is before, else (a missing one) or nomatch. `action` is link or mark, with its slot
-    as `number`; or save or resume, with the depth of the `try`. A spare is a mark that only a
-    baseline needs, since the links after it show that the decision was reached.
+    as `number`; save or resume, with the depth of the `try`; or spare. A spare is a mark that is
+    compiled in only for a baseline: in other runs, `Function.marks_passed` infers it.
     """
 
     line: int

@@ -1,4 +1,8 @@
-"""Junctions and ways as they are laid down, and the rule that contracts empty ways."""
+"""A flowgraph while it is being built, and the rule that contracts its empty edges.
+
+A way is an edge before contraction: a statement, or one outcome of a decision. The ways that
+remain afterwards are the graph's links.
+"""
 
 from __future__ import annotations
 
@@ -32,7 +36,7 @@ class Network:
         return len(self._parent) - 1
 
     def way(self, start: int, statement: int, outcome: str = "") -> tuple[int, int]:
-        """Lay a way to a new junction. Returns the way's number and that junction."""
+        """Add a way to a new junction. Returns the way's number and that junction."""
         end = self.junction()
         self._ways.append(_Way(start, end, statement, outcome))
         return len(self._ways) - 1, end

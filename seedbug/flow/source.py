@@ -54,7 +54,7 @@ def parse(source: bytes) -> ast.Module:
 
 @contextmanager
 def quiet_compiler() -> Iterator[list[warnings.WarningMessage]]:
-    """Collect the compiler's warnings, allow it deep trees, and word its errors."""
+    """Collect compiler warnings, raise the recursion limit, and turn errors into SeedbugError."""
     limit = sys.getrecursionlimit()
     sys.setrecursionlimit(max(limit, 6000))
     try:

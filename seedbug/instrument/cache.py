@@ -30,7 +30,7 @@ def checksum(data: bytes) -> bytes:
 
 
 def tool_signature() -> str:
-    """Changes with any of seedbug's code that shapes an entry."""
+    """A digest of seedbug's analysis and probe code, so that an upgrade invalidates the cache."""
     package = os.path.dirname(os.path.dirname(__file__))
     paths = [
         os.path.join(package, part, name)
@@ -44,7 +44,7 @@ def tool_signature() -> str:
 
 
 class CacheEntry:
-    """One cached value. `kind` is part of its name, and `recipe` all that shaped it."""
+    """One cached value. `kind` is part of its file name. A new `recipe` makes it stale."""
 
     def __init__(self, directory: str, file: str, kind: str, source: bytes, recipe: object) -> None:
         name = checksum(file.encode("utf-8", "backslashreplace")).hex()

@@ -1,4 +1,4 @@
-"""The syntax of probes."""
+"""Builds the `ast` nodes of probes. In the docstrings, `s` is the variable `STATE`."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ class Nodes:
 
     @classmethod
     def over(cls, node: ast.expr) -> Nodes:
-        """With the extent of an expression."""
+        """A maker whose nodes have the same start and end as `node`."""
         make = cls(node.lineno, node.col_offset)
         make.at.update(end_lineno=node.end_lineno, end_col_offset=node.end_col_offset)
         return make
@@ -64,8 +64,9 @@ class Nodes:
     def if_measured(self, statement: ast.stmt) -> ast.stmt:
         """`try: __seedbug__`, `except: pass`, `else: statement`
 
-        A function can run when even `NameError` is gone, as a finaliser does at Python's exit.
-        It all hangs on `if not []`, so that what a tracer raises on reaching the line gets by.
+        The `except` is bare because a finaliser can run at exit, when even `NameError` is gone.
+        The whole is wrapped in `if not []`, so that the line starts outside the `try`. Otherwise
+        an exception that a debugger raises on reaching the line would be swallowed.
         """
         look = ast.Expr(self.load(TABLE), **self.at)
         guarded = self._try(look, None, [ast.Pass(**self.at)], statement)

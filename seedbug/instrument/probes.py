@@ -47,7 +47,7 @@ def add_probes(
 
 
 def _allowing_for_excluded(module: Module, nodes: dict[tuple[int, int], Any]) -> list[Function]:
-    """The scopes. An excluded statement is in no graph, but it runs, and may call `locals()`."""
+    """The scopes, with `sees_locals` also set where an excluded statement calls `locals()`."""
     scopes = list(module.scopes)
     listed = {(item.line, item.column) for scope in scopes for item in scope.statements}
     for line, column in nodes.keys() - listed:
@@ -125,7 +125,7 @@ class _Scope:
             _observe(site, number)
 
     def _opening_probe(self) -> int:
-        """The slot of a probe that every call begins with, or -1. The entry does its work."""
+        """Remove the probe that every call begins with, as the entry records it. Its slot or -1."""
         if self._framed or not self._probes:
             return -1
         body = self._nodes[self.function.line, self.function.column].body
@@ -209,9 +209,10 @@ def _insert(tree: ast.Module, before: dict[int, list[ast.stmt]]) -> None:
 def _with_probes(
     block: list[ast.stmt], before: dict[int, list[ast.stmt]], in_function: bool
 ) -> list[ast.stmt]:
-    """Probes wait for the next statement, if theirs must stay first or compiles to nothing.
+    """The block with each probe before its statement.
 
-    They then take that one's line, or none, so tracers see no line that would not have run.
+    The probe of a `__future__` import, or of a statement that compiles to nothing, moves to the
+    next statement and takes its line. So tracers see no line that would not have run.
     """
     result: list[ast.stmt] = []
     waiting: list[ast.stmt] = []

@@ -2,7 +2,7 @@
 
 A state is a list that stands for the last depth − 1 links of a call. Its item k + 1 holds the
 state after link k, or None while that step has never been taken. A probe is therefore
-`s = s[k + 1] or s[-1](k)`, and only a new path leaves the fast way.
+`s = s[k + 1] or s[-1](k)`, and only a new path makes a call.
 """
 
 import builtins
@@ -51,8 +51,10 @@ class Automaton:
         self.start = self._state(())
 
     def __repr__(self) -> str:
-        """The automaton is each state's first item. Crash reporters print local variables, and
-        printing states that refer to one another takes exponential time. So they forget all steps.
+        """Unlink the states from one another, so that printing one is quick.
+
+        Crash reporters print local variables, and printing lists that refer to one another takes
+        exponential time. The automaton is each state's first item, so this runs first.
         """
         self._forget_steps()
         return "<seedbug>"
@@ -85,7 +87,7 @@ class Automaton:
     def _miss(self, window: "tuple[int, ...]", slot: int, forget: "tuple[Any, ...]" = ()) -> "Any":
         """Record a step that this state has not taken, and return the state after it.
 
-        `forget` is a further action, with its arguments, that makes the step new again.
+        `forget` is a function and its arguments, to call too if the step must be recorded again.
         """
         try:
             state = self._states.get(window) or self._state(window)
@@ -106,7 +108,7 @@ class Automaton:
                     self._log.rearm(again, *forget)
             return after
         except (RecursionError, MemoryError):
-            # The program is at its limit, so there is no room here for even one call.
+            # The stack or the memory is full. Make no call, and record the step later.
             self._log.postponed += [(self._miss, (window, slot))]
             del self._log.postponed[_MOST_POSTPONED:]
             return self.start

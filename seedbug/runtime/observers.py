@@ -1,7 +1,7 @@
-"""Generated conditions. An observer is handed a value on its way, and hands it back.
+"""Observers, for condition markers: functions that classify a value and return it unchanged.
 
-It looks only at the exact built-in types, so it runs none of the user's code, and it keeps
-no reference to the value.
+An observer looks only at the exact built-in types, so it runs none of the user's code. It
+keeps no reference to the value.
 """
 
 import builtins

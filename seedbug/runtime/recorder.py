@@ -65,12 +65,12 @@ class Recorder:
         self._frames.clear()
 
     def _first_call(self, packed: Packed) -> "Any":
-        """Called while a function handles whatever its look-up in the table raised."""
+        """A function's starting state. Its entry probe calls this from an `except` block."""
         try:
             if type(self._handled()) is KeyError:
                 return self._start(packed)
-        except RecursionError:  # No room on the stack, so this one call gets a state that is inert.
-            _, _, _, _, _, _starts, _ends, slots, labels, _first = packed  # With no call.
+        except RecursionError:  # No room on the stack, so this one call is not recorded.
+            _, _, _, _, _, _starts, _ends, slots, labels, _first = packed  # A call would fail.
             state: list[Any] = []
             observers: list[object] = []
             for _label in labels:

@@ -90,7 +90,7 @@ def _truth(value: object) -> bool:
 
 
 def _plain(value: "Any") -> "Any":
-    """Amounts of money are often decimals. As floats they leave the decimal context alone."""
+    """A Decimal as a float, as arithmetic on it would set flags in the program's context."""
     decimal = sys.modules.get("_decimal")
     return float(value) if decimal and type(value) is decimal.Decimal else value
 

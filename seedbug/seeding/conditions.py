@@ -39,7 +39,7 @@ _OPAQUE = (
 
 
 class NodePlace(NamedTuple):
-    """Where a node hangs in its tree."""
+    """A node's parent, and the field and index under which the parent holds it."""
 
     parent: Any
     field: str
@@ -157,7 +157,7 @@ def _places(statement: ast.AST) -> Iterator[NodePlace]:
 
 
 def _children(node: ast.AST) -> list[NodePlace]:
-    """In reverse, ready for a stack."""
+    """The places of a node's children, last first, so that a stack pops them in order."""
     if isinstance(node, _OPAQUE) or type(node).__name__ in ("TypeAlias", "TemplateStr"):
         return []
     places = []
@@ -193,7 +193,10 @@ def _is_name_or_number(node: ast.expr) -> bool:
 
 
 def _deciding_operator(statement: ast.stmt) -> ast.BoolOp | None:
-    """Only in a test does Python take each operand's truth exactly once, wrapped or not."""
+    """The outermost `and` or `or` of an `if` or `while` test.
+
+    Only there can an operand be wrapped without Python calling its `__bool__` a second time.
+    """
     test = statement.test if isinstance(statement, ast.If | ast.While) else None
     while isinstance(test, ast.UnaryOp) and isinstance(test.op, ast.Not):
         test = test.operand

@@ -1,5 +1,6 @@
 """A program prints the same with seedbug as without. Many small hazards share one process."""
 
+import contextlib
 import sys
 
 import pytest
@@ -453,13 +454,15 @@ SOURCES = {
     "tabs": b"def tabs():\n\tif tabs:\n\t\treturn 1\n",
     "feed": b"\x0c\ndef feed():\n\x0c    return 1\n\x0c\n",
     "unended": b"def unended():\n    return 1",
-    "comment": b"def comment():\n    return 1  # \xff\n",
     "tight": b"def tight():\n    return callable(() if 0 else(lambda:()))\n",
     "arms": b"def arms(n=399):\n    if n < 0: pass\n"
     + b"".join(b"    elif n == %d: return n\n" % n for n in range(400)),
     "terms": b"def terms(n=1):\n    return n" + b" + n" * 400 + b"\n",
     "strings": b"def strings():\n    return len(" + b"'a' " * 4000 + b")\n",
 }
+with contextlib.suppress(SyntaxError):  # Newer Pythons reject a comment that is not UTF-8.
+    compile(_COMMENT := b"def comment():\n    return 1  # \xff\n", "", "exec")
+    SOURCES["comment"] = _COMMENT
 if sys.version_info >= (3, 12):
     SOURCES["generic"] = (
         b"type Pair[T] = tuple[T, T]\nclass Box[T]:\n    kind = T\n"
