@@ -63,7 +63,7 @@ SAMPLES = {
     "deferred_annotations": Sample(
         (3, 14),
         4,
-        "ff869ce150e9",
+        "871472ef2433",
         """
         import sys
         from annotationlib import get_annotations as read
@@ -78,7 +78,7 @@ SAMPLES = {
             def inner(x: n or Missing): pass
             local: Missing = n
             if n:
-                return [read(o, format=3) for o in (f, inner, Record, sys.modules[__name__])]
+                return [read(o, format=4) for o in (f, inner, Record, sys.modules[__name__])]
         class Later: pass
         """,
     ),
