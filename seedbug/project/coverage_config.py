@@ -29,6 +29,7 @@ class CoverageConfig(NamedTuple):
     """`file` is where they came from. `source` may hold packages' names.
 
     A file must match every list in `include`. Each of `paths` is a directory and its aliases.
+    `plugins` are only named: what they would exclude or add is not known.
     """
 
     file: str | None = None
@@ -41,6 +42,7 @@ class CoverageConfig(NamedTuple):
     branch: bool = True
     precision: int = 0
     fail_under: float | None = None
+    plugins: tuple[str, ...] = ()
 
 
 def read_coverage_config(root: Path, wanted: bool | str) -> CoverageConfig:
@@ -113,6 +115,7 @@ class _Sections:
             self._truth("run", "branch"),
             int(self._number("precision", 9) or 0),
             self._number("fail_under", 100),
+            self._list("run", "plugins"),
         )
 
     def _value(self, section: str, key: str) -> Any:

@@ -96,7 +96,10 @@ def legend(result: Result) -> list[str]:
     config = result.coverage_config
     counted = "statements and branches" if config.branch else "statements"
     lines = [f"Cover: {counted} run. Paths N: runs of N consecutive statements that tests took."]
-    return lines + [f"Following coverage.py's settings in {config.file}."] * bool(config.file)
+    if config.file:
+        unread = f", but not its plugins ({', '.join(config.plugins)})" if config.plugins else ""
+        lines.append(f"Following coverage.py's settings in {config.file}{unread}.")
+    return lines
 
 
 def vector_table(result: Result) -> tuple[list[str], list[list[str]], list[str]]:

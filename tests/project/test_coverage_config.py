@@ -106,3 +106,17 @@ def test_the_gate_judges_coverage_pys_percentage(project, config, limit, status)
     project.run("import m")
     assert project.seedbug("report", "--fail-under-cover", limit).returncode == status
     assert project.seedbug("report").returncode == 0
+
+
+def test_tests_in_the_source_count_as_statements_and_get_no_paths(project, measured):
+    project.write(".coveragerc", "[run]\nsource = app, tests\nomit = */old/*")
+    assert measured() == [*FILES[:2], "tests/test_core.py"]
+    report = project.report()
+    assert report["statements"] == {"total": 5, "covered": 4}
+    assert {item["file"] for item in (*report["functions"], *report["missing"])} == {*FILES[:2]}
+
+
+def test_plugins_are_said_not_to_be_followed(project, measured):
+    project.write(".coveragerc", "[run]\nplugins = covdefaults")
+    measured()
+    assert "but not its plugins (covdefaults)" in project.seedbug("report").words

@@ -3,6 +3,7 @@
 function sortValue(cell) {
   if (cell.tagName === "TH") return cell.textContent.toLowerCase();
   if (cell.dataset.v) return Number(cell.dataset.v);
+  if (cell.textContent === "-") return 1;
   const [part, whole] = cell.textContent.replaceAll(",", "").split("/").map(Number);
   return whole === undefined ? part : whole ? part / whole : 1;
 }
