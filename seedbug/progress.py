@@ -1,6 +1,6 @@
 """A progress line on a terminal.
 
-It is drawn before the user's code is imported, so it cannot use rich: users measure rich.
+It is drawn before the user's code is imported, so it uses no library that a user might measure.
 """
 
 from __future__ import annotations

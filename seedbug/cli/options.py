@@ -30,13 +30,13 @@ def format_option(*names: str) -> Callable[[F], F]:
 
 
 def echo(text: str, for_people: bool = False) -> None:
-    """To standard output. Into a pipe or a file it goes as UTF-8, unless it is `for_people`."""
+    """Print text. A pipe or a file gets UTF-8, unless the text is `for_people` to read."""
     as_bytes = not for_people and hasattr(sys.stdout, "buffer") and not sys.stdout.isatty()
     click.echo(text.encode("utf-8", "backslashreplace") if as_bytes else text, nl=False)
 
 
 def emit(text: str, output: Path | None) -> None:
-    """To the file, or else to standard output."""
+    """Write a command's output to the file, or else to standard output."""
     if output is None:
         echo(text)
     else:
@@ -45,5 +45,5 @@ def emit(text: str, output: Path | None) -> None:
 
 
 def warn(text: str) -> None:
-    """To standard error, so that it never spoils data on standard output."""
+    """Print a warning to standard error, where it cannot spoil data on standard output."""
     click.echo(f"warning: {printable(text)}", err=True)

@@ -92,7 +92,7 @@ def command(
 
 
 def recorded_result(project: Project, reveal: bool = False) -> Result:
-    """The project's result, for the commands that are of no use before a run."""
+    """The project's result. It is an error to ask before anything has been recorded."""
     from seedbug.project.discovery import COPY_SIGN
     from seedbug.results.build import stored_result
 

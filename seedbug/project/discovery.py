@@ -92,7 +92,7 @@ def _walk(root: Path, top: Path, settings: Settings, tests: bool) -> Iterator[st
 
 
 def _follow(link: str, followed: set[str]) -> bool:
-    """Only a link to a package is source, and only once. Others lead to data and build trees."""
+    """Whether to walk into a symbolic link: only if it leads to a package not yet walked."""
     target = os.path.realpath(link)
     if target in followed or not os.path.exists(os.path.join(target, "__init__.py")):
         return False

@@ -1,4 +1,4 @@
-"""A project's flowgraphs with their measures."""
+"""The public `Flowgraph`: one function's graph, with its path vector, spectral radius and C∞."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from seedbug.estimate import paths
 from seedbug.flow.model import Function
+from seedbug.project.discovery import discover
 from seedbug.project.model import Project
 
 if TYPE_CHECKING:
@@ -115,7 +116,8 @@ def link_text(function: Function, link: int) -> str:
 
 def project_graphs(project: Project, sources: Sequence[str]) -> Graphs:
     """The graphs of every Python file under `sources`, or of the project's source."""
-    code = project.analyse(project.files(sources, tests=bool(sources)))
+    named = discover(project.root, project.settings, sources, tests=True)
+    code = project.analyse(named if sources else project.files())
     functions = [
         Flowgraph(file, function)
         for file, module in code.modules.items()

@@ -1,1 +1,1 @@
-"""One module for each format. They read a result and nothing else."""
+"""Turns a result into each format. `estimate/` and `advice/` hold those two topics' sections."""

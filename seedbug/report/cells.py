@@ -1,4 +1,4 @@
-"""The cells of the tables that several formats share."""
+"""The cells of the coverage tables, which the text, Markdown and HTML reports share."""
 
 from __future__ import annotations
 

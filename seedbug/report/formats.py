@@ -1,4 +1,4 @@
-"""Finds the module for a format, and puts its output where it belongs."""
+"""The report formats: the module that renders each, and the file to which it goes."""
 
 from __future__ import annotations
 

@@ -22,7 +22,7 @@ def render_text(graphs: Graphs, depth: int, r: float) -> str:
 
 
 def render_json(graphs: Graphs, depth: int, r: float) -> str:
-    """The same as data."""
+    """Each function's links, matrix and measures, as JSON."""
     return json_values.dumps(
         {
             "depth": depth,

@@ -18,7 +18,7 @@ def dumps(content: dict[str, Any]) -> str:
 
 
 def finite(number: float) -> float | None:
-    """JSON's null stands for "no finite value"."""
+    """The number, or None if it is not finite: JSON has no infinity."""
     return number if math.isfinite(number) else None
 
 
@@ -28,5 +28,5 @@ def estimate_data(estimate: Estimate) -> dict[str, Any]:
 
 
 def not_measured_data(files: Iterable[tuple[str, str]]) -> list[dict[str, str]]:
-    """From pairs of file and reason."""
+    """The `not_measured` list, from pairs of file and reason."""
     return [{"file": file, "reason": reason} for file, reason in files]

@@ -36,7 +36,7 @@ _MISSED = {
 
 
 def journal_notices(notes: Iterable[tuple[str, str]]) -> Iterator[Notice]:
-    """What the measured processes, and the reading of their journals, had to say."""
+    """A warning for each kind of trouble that was noted in the journals, or met in reading them."""
     subjects = defaultdict(set)
     for topic, subject in notes:
         subjects[topic].add(subject)
@@ -46,7 +46,7 @@ def journal_notices(notes: Iterable[tuple[str, str]]) -> Iterator[Notice]:
 
 
 def run_notices(runs: Sequence[Run], depth: int) -> Iterator[Notice]:
-    """Runs that went wrong, or that recorded less than the report shows."""
+    """Warnings of runs that went wrong, or that recorded shorter paths than the report shows."""
     for run in runs:
         for note in run.notes:
             yield Notice("run-trouble", f"In run {run.id}, {note}.")
@@ -66,7 +66,7 @@ def run_notices(runs: Sequence[Run], depth: int) -> Iterator[Notice]:
 def coverage_notices(
     files: Sequence[FileResult], runs: Sequence[Run], changed: Set[tuple[str, str]]
 ) -> Iterator[Notice]:
-    """Figures that are empty, bounded or out of date."""
+    """Warnings that the coverage figures are empty, only lower bounds, or out of date."""
     functions = [function for file in files for function in file.functions]
     if not files:
         yield Notice("no-source", "No Python source was found. Name it with the `source` setting.")

@@ -120,3 +120,8 @@ def test_plugins_are_said_not_to_be_followed(project, measured):
     project.write(".coveragerc", "[run]\nplugins = covdefaults")
     measured()
     assert "but not its plugins (covdefaults)" in project.seedbug("report").words
+
+
+def test_a_graph_that_is_asked_for_is_shown_whatever_coverage_py_omits(project, measured):
+    project.write(".coveragerc", "[run]\nomit = tests/*")
+    assert "tests/test_core.py" in project.seedbug("graph", "tests").stdout

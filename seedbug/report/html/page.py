@@ -104,7 +104,7 @@ def _link(file: str, **place: str | int) -> str:
 
 
 def _tables(result: Result, missing: dict[int, list[Missing]]) -> dict[str, list[_Part]]:
-    """Least covered first. Units have a table only in a campaign."""
+    """The overview's tables by title, least covered first. Units have one only in a campaign."""
 
     def gaps(functions: Sequence[FunctionResult]) -> int:
         return sum(len(missing[id(function)]) for function in functions)

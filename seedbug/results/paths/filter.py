@@ -17,7 +17,7 @@ from seedbug.results.paths.pathspace import PathSpace
 
 
 def only_files(result: Result, names: Sequence[str]) -> Result:
-    """`names` are files or directories, as the project spells them."""
+    """The result for the files under `names`, which are relative to the project's root."""
     known = [*(file.file for file in result.files), *(file for file, _ in result.not_measured)]
     for name in names:
         if not any(_under(file, [name]) for file in known):
