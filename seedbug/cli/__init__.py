@@ -19,6 +19,7 @@ COMMANDS = (
     "report",
     "seed",
     "faults",
+    "fixes",
     "trial",
     "graph",
     "instrument",

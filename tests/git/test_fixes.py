@@ -134,6 +134,25 @@ def test_a_fix_is_found_under_the_name_that_its_file_has_today(repository):
         assert "+        return x + 2" in fix_patch(repository.project.root, fix, "box.py")
 
 
+def test_users_list_add_and_strike_commits(repository):
+    project = repository.project
+    wrong, missed = repository.commit("Fix it", "lib.py"), repository.commit("Tweak", "lib.py")
+    assert "called a fix" in project.seedbug("fixes", "list").stdout
+    assert "too little sign" in project.seedbug("fixes", "list", "--all").stdout
+    project.seedbug("fixes", "add", wrong[:8], "HEAD")
+    project.seedbug("fixes", "strike", wrong)
+    listed = project.seedbug("fixes", "list", "--format", "json").json()["commits"]
+    assert [(row["commit"], row["why"]) for row in listed] == [
+        (missed, "added in seedbug-fixes.txt")
+    ]
+    assert "seedbug-fixes.txt" in project.git("status", "--short")
+    assert 'no commit "nowhere"' in project.seedbug("fixes", "add", "nowhere").stderr
+    project.write("seedbug-fixes.txt", f"strike {missed}\r\nadd {wrong[:7]}\r\n".encode("utf-16"))
+    assert repository.subjects() == ["Fix it"]
+    project.write("seedbug-fixes.txt", "# A comment.\n<<<<<<< HEAD\n")
+    assert "seedbug-fixes.txt, line 2" in project.seedbug("fixes", "strike", "HEAD").stderr
+
+
 @pytest.mark.parametrize(
     ("option", "word"), [("--depth=1", "shallow"), ("--filter=blob:none", "partial")]
 )
