@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import re
 import signal
 import sys
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from seedbug.cli.options import format_option
-from seedbug.text import plural
+from seedbug.cli.options import echo, format_option
+from seedbug.errors import SeedbugError
+from seedbug.text import plural, printable
+from seedbug.trial.options import checked_options
 
 if TYPE_CHECKING:
     from seedbug.estimate.recapture import Estimate
     from seedbug.project.model import Project
     from seedbug.results.trial_summary import TrialSummary
 
-_FOR_PYTEST = "seedbug.pytest"
+_TEST_ARGUMENTS = "seedbug.test_arguments"
 
 
 class _TrialCommand(click.Command):
@@ -27,42 +31,48 @@ class _TrialCommand(click.Command):
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         cut = args.index("--") if "--" in args else len(args)
-        ctx.meta[_FOR_PYTEST] = tuple(args[cut + 1 :])
+        ctx.meta[_TEST_ARGUMENTS] = tuple(args[cut + 1 :])
         return super().parse_args(ctx, args[:cut])
 
 
 def _shard(_: object, __: object, value: str) -> tuple[int, int]:
-    match = re.fullmatch(r"([0-9]{1,6})/([0-9]{1,6})", value)
-    if not match or not 1 <= int(match[1]) <= int(match[2]):
-        raise click.BadParameter("it takes K/N with K from 1 to N, such as 2/4.")
+    if not (match := re.fullmatch(r"([0-9]{1,6})/([0-9]{1,6})", value)):
+        raise click.BadParameter("it takes K/N, such as 2/4.")
     return int(match[1]), int(match[2])
 
 
-def _precision(_: object, __: object, value: float | None) -> float | None:
-    if value is not None and not 0.5 <= value <= 50:
-        raise click.BadParameter("it takes percentage points from 0.5 to 50, such as 5 for ±5%.")
-    return value and value / 100
+def _percent(_: object, __: object, value: float | None) -> float | None:
+    if value is not None and not 0 <= value <= 100:
+        raise click.BadParameter("it takes a percentage from 0 to 100.")
+    return value
 
 
 @click.command("trial", cls=_TrialCommand)
-@click.argument("source", metavar="[PATH]... [-- PYTEST_ARG...]", nargs=-1)
-@click.option("--faults", type=click.IntRange(1, 10**6), help="How many to run. [default: 200]")
+@click.argument("source", metavar="[PATH]... [-- PYTEST_ARG... | -- COMMAND...]", nargs=-1)
+@click.option("--faults", type=int, help="How many to run. [default: 200]")
 @click.option(
     "--precision",
     type=float,
     metavar="POINTS",
-    callback=_precision,
     help="Stop when the interval is this narrow: 5 is ±5%.",
 )
 @click.option("--random-seed", type=int, help="Draws another sample. [default: 0]")
 @click.option("--diff", metavar="REF", help="Only faults on lines changed since this revision.")
 @click.option("--from-git", metavar="RANGE", help="Also undo the fixes among these commits.")
 @click.option("--shard", default="1/1", metavar="K/N", callback=_shard, help="Run one part of N.")
-@click.option("--jobs", type=click.IntRange(1), help="Faults at a time. [default: one per core]")
+@click.option("--jobs", type=int, help="Faults at a time. [default: one per core]")
 @click.option("--no-fork", is_flag=True, help="Start a new Python for every run of tests.")
 @click.option("--dismiss", multiple=True, metavar="ID", help="Leave a harmless fault out for good.")
 @click.option("--undismiss", multiple=True, metavar="ID", help="Count a dismissed fault again.")
-@format_option("text", "json")
+@click.option(
+    "--fail-under",
+    type=float,
+    metavar="PERCENT",
+    callback=_percent,
+    help="Exit with 3 if the tests catch a smaller share.",
+)
+@click.option("--stored", is_flag=True, help="Show the latest trial again, and run nothing.")
+@format_option("text", "json", "markdown", "github")
 @click.pass_context
 def command(
     context: click.Context,
@@ -72,27 +82,57 @@ def command(
     no_fork: bool,
     dismiss: tuple[str, ...],
     undismiss: tuple[str, ...],
+    fail_under: float | None,
+    stored: bool,
     form: str,
     **given: Any,
 ) -> None:
-    """Plant live faults, and count those that the tests catch. Your files are not changed."""
-    from seedbug.project.model import open_project
-    from seedbug.results.trial_summary import summarise
-    from seedbug.store.ledger import open_ledger
+    """Plant live faults, and count those that the tests catch. Your files are not changed.
 
-    if given["precision"] and given["shard"] != (1, 1):
-        raise click.UsageError("--precision cannot be used with --shard. Give --faults instead.")
+    After `--` come pytest's arguments, or the command that runs your tests, such as
+    `python -m unittest`, `python manage.py test`, `tox -e py` or `make test`.
+    """
+    from seedbug.project.model import open_project
+
+    try:
+        options = checked_options(context.meta[_TEST_ARGUMENTS], fork=not no_fork, **given)
+    except SeedbugError as error:
+        raise click.UsageError(str(error)) from None
     project = open_project(source=source, random_seed=random_seed)
     if dismiss or undismiss:
         return _dismiss(project, dismiss, undismiss)
-    from seedbug.trial.driver import conduct
-    from seedbug.trial.planning import TrialOptions
+    if stored:
+        summary = _stored_summary(project)
+    else:
+        from seedbug.trial.driver import run_shard
 
-    found = len(open_ledger(project).faults)
-    options = TrialOptions(arguments=context.meta[_FOR_PYTEST], fork=not no_fork, **given)
-    with _interruptible():
-        record = conduct(project, options, lambda text: click.echo(text, err=True))
-    _show(summarise(project, [record], found), _by_markers(project) if found else None, form)
+        with _ending_on_interrupt():
+            summary = run_shard(project, options, lambda s: click.echo(printable(s), err=True))
+    _show(project, summary, form)
+    if fail_under is not None:
+        _apply_gate(summary, fail_under, whole_trial=stored)
+
+
+def _stored_summary(project: Project) -> TrialSummary:
+    from seedbug.results.trial_summary import trial_summary
+    from seedbug.store.ledger import open_ledger
+
+    summary = trial_summary(project, len(open_ledger(project).faults), even_empty=True)
+    if summary is None:
+        raise SeedbugError(f"there is no trial in {project.directory}. Run `seedbug trial` first.")
+    return summary
+
+
+def _apply_gate(summary: TrialSummary, least_percent: float, whole_trial: bool) -> None:
+    from seedbug.report.gates import FAILED
+    from seedbug.report.trial_pull_request import failed_gate
+
+    failure = failed_gate(summary, least_percent)
+    if whole_trial and not summary.complete:
+        failure = "the trial cannot be judged, as it is unfinished or lacks a shard"
+    if failure:
+        click.echo(f"FAILED: {printable(failure)}.", err=True)
+        sys.exit(FAILED)
 
 
 def _dismiss(project: Project, ids: tuple[str, ...], withdrawn: tuple[str, ...]) -> None:
@@ -107,8 +147,8 @@ def _dismiss(project: Project, ids: tuple[str, ...], withdrawn: tuple[str, ...])
 
 
 @contextlib.contextmanager
-def _interruptible() -> Iterator[None]:
-    """A cancelled CI job gets the same clean-up as Ctrl-C."""
+def _ending_on_interrupt() -> Iterator[None]:
+    """Say how to resume after Ctrl-C, and treat the SIGTERM of a cancelled CI job the same way."""
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(ValueError):  # Only the main thread may handle signals.
             before = signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -127,11 +167,31 @@ def _by_markers(project: Project) -> Estimate | None:
     return stored_result(project).assessment.estimate if load_plan(project) else None
 
 
-def _show(summary: TrialSummary, markers: Estimate | None, form: str) -> None:
+def _show(project: Project, summary: TrialSummary, form: str) -> None:
     from seedbug.report.trial import render_json, render_text
+    from seedbug.report.trial_pull_request import render_markdown
 
+    markers = _by_markers(project) if summary.found else None
     if form == "json":
-        return click.echo(render_json(summary, markers), nl=False)
-    text = render_text(summary, markers, sys.stdout.isatty())
-    exact = hasattr(sys.stdout, "buffer") and not sys.stdout.isatty()
-    click.echo(text.encode("utf-8", "surrogateescape") if exact else text, nl=False)
+        echo(render_json(summary, markers))
+    elif form == "markdown":
+        echo(render_markdown(summary))
+    elif form == "github":
+        _show_on_github(project, summary)
+    else:
+        text = render_text(summary, markers, sys.stdout.isatty())
+        exact = hasattr(sys.stdout, "buffer") and not sys.stdout.isatty()  # For `patch`.
+        click.echo(text.encode("utf-8", "surrogateescape") if exact else text, nl=False)
+
+
+def _show_on_github(project: Project, summary: TrialSummary) -> None:
+    """Print the annotations, and add the Markdown to the job's summary if there is one."""
+    from seedbug.report.trial_pull_request import render_annotations, render_markdown
+
+    checkout = Path(os.environ.get("GITHUB_WORKSPACE") or project.root).resolve()
+    inside = project.root.is_relative_to(checkout)
+    folders = project.root.relative_to(checkout).parts if inside else ()
+    echo(render_annotations(summary, "".join(f"{name}/" for name in folders)))
+    if path := os.environ.get("GITHUB_STEP_SUMMARY"):
+        with open(path, "a", encoding="utf-8") as file:
+            file.write(render_markdown(summary))

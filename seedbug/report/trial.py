@@ -14,8 +14,10 @@ from seedbug.store.trials import VERDICTS, JudgedFault
 from seedbug.text import percent, plural, printable, wrapped
 
 # Which test failed first depends on timing, so it is left out and a trial's JSON repeats exactly.
-_KEYS = ("id", "file", "line", "unit", "kind", "diff", "verdict", "detail")
-_HARMLESS = (
+_KEYS = ("id", "file", "line", "unit", "kind", "diff", "verdict", "detail", "data", "test_count")
+_NAMED_TESTS = 3
+HEADER = ("Unit", "Seeded", *map(str.capitalize, VERDICTS), "Share", "95% interval")
+HARMLESS = (
     "Some edits are harmless, so that no test could catch them, and they make the share too low. "
     "Leave one out for good with `seedbug trial --dismiss ID`."
 )
@@ -23,7 +25,7 @@ _HARMLESS = (
 
 def summary_lines(summary: TrialSummary) -> list[str]:
     """A few sentences for the campaign's report, one to a line and not wrapped."""
-    lines = [*_findings(summary), *summary.warnings]
+    lines = [*findings(summary), *summary.warnings]
     return [printable(line) for line in lines]
 
 
@@ -32,9 +34,15 @@ def summary_data(summary: TrialSummary) -> dict[str, Any]:
     return {
         **vars(summary),
         "share": summary.share if summary.seeded else None,
+        "logic": dict(vars(summary.logic)) if summary.logic.seeded else None,
+        "data": dict(vars(summary.data)) if summary.data.seeded else None,
+        "skipped": list(summary.skipped),
         "estimate": summary.estimate and estimate_data(summary.estimate),
         "units": [dict(vars(unit)) for unit in summary.units],
-        "faults": [{name: getattr(fault, name) for name in _KEYS} for fault in summary.faults],
+        "faults": [
+            {**{name: getattr(fault, name) for name in _KEYS}, "tests": list(fault.tests)}
+            for fault in summary.faults
+        ],
         "warnings": list(summary.warnings),
     }
 
@@ -47,37 +55,41 @@ def render_json(summary: TrialSummary, markers: Estimate | None) -> str:
 def render_text(summary: TrialSummary, markers: Estimate | None, terminal: bool) -> str:
     """What `seedbug trial` prints. Diffs stay exact unless they are for a `terminal`."""
     lines = []
-    for fault in summary.faults:
-        if fault.verdict == "missed":
-            lines += [_heading(fault), *_diff(fault, terminal), ""]
-    apart = [fault for fault in summary.faults if fault.verdict not in ("caught", "missed")]
-    if apart:
-        lines += [*map(_heading, sorted(apart, key=lambda f: VERDICTS.index(f.verdict))), ""]
-    rows = [_row(unit.name, unit) for unit in summary.units]
-    header = ["Unit", "Seeded", *map(str.capitalize, VERDICTS), "Share", "95% interval"]
-    lines += [*table(header, rows, _row("Total", summary)), ""] if rows else []
+    for data in (False, True):
+        missed = misses(summary, data)
+        lines += ["Missed in data:", ""] if data and missed else []
+        for fault in missed:
+            diff = readable_diff(fault) if terminal else _exact_diff(fault)
+            lines += [heading(fault), *filter(None, [printable(unnoticed(fault))]), *diff, ""]
+    if others := other_uncaught(summary):
+        lines += [*map(heading, others), ""]
+    rows = [row(unit.name, unit) for unit in summary.units]
+    lines += [*table(HEADER, rows, row("Total", summary)), ""] if rows else []
     lines += wrapped(_closing(summary, markers))
     return "\n".join(lines) + "\n"
 
 
 def _closing(summary: TrialSummary, markers: Estimate | None) -> Iterator[str]:
-    yield from _findings(summary)
+    yield from findings(summary)
     if summary.estimate and markers:
         yield f"Remaining faults by the markers: {_remaining(markers)}."
     if summary.verdicts["missed"]:
-        yield _HARMLESS
+        yield HARMLESS
     yield from (f"Warning: {warning}" for warning in summary.warnings)
 
 
-def _findings(summary: TrialSummary) -> Iterator[str]:
+def findings(summary: TrialSummary) -> Iterator[str]:
+    """The sentences that give the share caught, and say what it is a share of."""
+    where = f" on the lines changed since {summary.since}" if summary.since else ""
     if not summary.seeded:
-        yield "Trial: there is no fault to count. None could be drawn, or all are dismissed."
+        yield f"Trial: there is no fault to count{where}. None is possible, or all are dismissed."
         return
     yield (
         f"Trial: the tests caught {summary.caught:,} of {plural(summary.seeded, 'live fault')} "
         f"({percent(summary.share)}, 95% interval {_bounds(summary)}), "
-        f"drawn from {summary.possible:,}."
+        f"drawn from {summary.possible:,}{where}."
     )
+    yield from _logic_and_data(summary)
     if others := [
         f"{n:,} {name}" for name, n in summary.verdicts.items() if n and name != "caught"
     ]:
@@ -95,6 +107,24 @@ def _findings(summary: TrialSummary) -> Iterator[str]:
         )
 
 
+def _logic_and_data(summary: TrialSummary) -> Iterator[str]:
+    def caught(part: Score) -> str:
+        return f"{part.caught:,} of {part.seeded:,} ({percent(part.share)}, {_bounds(part)})"
+
+    if summary.logic.seeded and summary.data.seeded:
+        yield (
+            f"In logic they caught {caught(summary.logic)}. In data, which is constants in tables "
+            f"and settings, they caught {caught(summary.data)}."
+        )
+    possible = summary.possible_data / max(summary.possible, 1)
+    sampled = summary.data.seeded / summary.seeded
+    if possible - sampled > 0.05:
+        yield (
+            f"Data is {percent(possible, 0)} of the possible faults but {percent(sampled, 0)} of "
+            "the sample, so the overall share is of that mix, and not of all possible faults."
+        )
+
+
 def _remaining(estimate: Estimate) -> str:
     bounds = f"95% interval {interval(estimate)}"
     if 0 < estimate.remaining < float("inf"):
@@ -106,25 +136,51 @@ def _bounds(score: Score) -> str:
     return f"{percent(score.share_low)} to {percent(score.share_high)}"
 
 
-def _row(name: str, score: Score) -> list[str]:
+def row(name: str, score: Score) -> list[str]:
+    """The cells under HEADER."""
     counts = (score.seeded, *score.verdicts.values())
     return [name, *(f"{count:,}" for count in counts), percent(score.share), _bounds(score)]
 
 
-def _heading(fault: JudgedFault) -> str:
-    reason = "".join(f", {part}" for part in (fault.test, fault.detail) if part)
+def misses(summary: TrialSummary, data: bool) -> list[JudgedFault]:
+    """The missed faults in data, or else those in logic."""
+    return [fault for fault in summary.faults if fault.verdict == "missed" and fault.data == data]
+
+
+def other_uncaught(summary: TrialSummary) -> list[JudgedFault]:
+    """The faults that were neither caught nor missed, by verdict and with logic first."""
+    others = [fault for fault in summary.faults if fault.verdict not in ("caught", "missed")]
+    return sorted(others, key=lambda fault: (VERDICTS.index(fault.verdict), fault.data))
+
+
+def heading(fault: JudgedFault) -> str:
+    """A fault's verdict, id and place, in one line."""
+    parts = () if fault.verdict == "missed" else (fault.test, fault.detail)
+    reason = "".join(f", {part}" for part in parts if part)
     return printable(f"{fault.verdict} {fault.id}: {fault.file}:{fault.line}, {fault.kind}{reason}")
 
 
-def _diff(fault: JudgedFault, terminal: bool) -> list[str]:
+def unnoticed(fault: JudgedFault) -> str:
+    """Which tests ran a missed fault. It is empty for a trial from before these were stored."""
+    if not fault.tests:
+        return f"No test failed, and {fault.detail}." if fault.detail else ""
+    named = ", ".join(name[:150] for name in fault.tests[:_NAMED_TESTS])
+    more = fault.test_count - _NAMED_TESTS
+    return f"Not noticed by {named}" + (f" and {more:,} more." if more > 0 else ".")
+
+
+def readable_diff(fault: JudgedFault) -> list[str]:
+    """A diff's lines, with control characters spelt out."""
     lines = fault.diff.removesuffix("\n").split("\n")
-    if terminal:
-        return [printable(line.removesuffix("\r").expandtabs()) for line in lines]
-    return [_inert(line) for line in lines]
+    return [printable(line.removesuffix("\r").expandtabs()) for line in lines]
 
 
-def _inert(line: str) -> str:
-    """Keep what `patch` needs, which is every byte but those that steer a terminal."""
+def _exact_diff(fault: JudgedFault) -> list[str]:
+    return [_without_escapes(line) for line in fault.diff.removesuffix("\n").split("\n")]
+
+
+def _without_escapes(line: str) -> str:
+    """Keep every byte for `patch`, except those that would steer a terminal."""
     body = line.removesuffix("\r")
     steers = {c for c in body if (c < " " and c not in "\t\f") or "\x7f" <= c <= "\x9f"}
     return "".join(printable(c) if c in steers else c for c in body) + line[len(body) :]

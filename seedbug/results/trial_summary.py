@@ -41,9 +41,11 @@ class TrialUnit(Score):
 
 @dataclass(frozen=True)
 class TrialSummary(Score):
-    """The latest trial. `possible` counts the faults that its sample was drawn from.
+    """A trial's result. Its sample was drawn from `possible` faults, `possible_data` in data.
 
-    `estimate` is None until the ledger has a fault, and `found` is the ledger's count.
+    `logic` and `data` score the two parts of the sample. `since` is the revision given to `--diff`,
+    and `skipped` has the files that could not be given faults. `estimate` is None until the ledger
+    has a fault, and `found` is the ledger's count.
     """
 
     estimate: Estimate | None
@@ -54,12 +56,22 @@ class TrialSummary(Score):
     dismissed: int
     complete: bool
     warnings: tuple[str, ...]
+    logic: Score
+    data: Score
+    possible_data: int
+    since: str | None
+    skipped: tuple[str, ...]
 
 
-def trial_summary(project: Project, tally_found: int) -> TrialSummary | None:
-    """The latest trial with all of its shards, or None if no trial has judged a fault."""
+def trial_summary(
+    project: Project, tally_found: int, even_empty: bool = False
+) -> TrialSummary | None:
+    """The latest trial with all of its shards, or None if there is none.
+
+    A trial that drew no fault, as of a change to the docs alone, counts only with `even_empty`.
+    """
     records = [record for record in stored_trials(project) if record.faults or record.finished]
-    latest = next((record for record in reversed(records) if record.faults), None)
+    latest = next((record for record in reversed(records) if record.faults or even_empty), None)
     if latest is None:
         return None
     shards = {r.shard: r for r in records if (r.trial, r.shards) == (latest.trial, latest.shards)}
@@ -85,6 +97,11 @@ def summarise(project: Project, shards: Sequence[TrialRecord], found: int) -> Tr
         dismissed=len(judged) - len(kept),
         complete=len(shards) == shards[0].shards and all(record.finished for record in shards),
         warnings=tuple(dict.fromkeys(_warnings(project, shards))),
+        logic=score(fault for fault in faults if not fault.data),
+        data=score(fault for fault in faults if fault.data),
+        possible_data=shards[0].possible_data,
+        since=shards[0].since,
+        skipped=shards[0].skipped,
     )
 
 
@@ -121,7 +138,7 @@ def _present_digest(path: Path) -> str | None:
 
 
 def _lower_bound(hits: int, count: int) -> float:
-    """Clopper and Pearson's: the chance p at which P(Binomial(count, p) ≥ hits) is 2.5%.
+    """Clopper and Pearson's lower bound: the p at which P(Binomial(count, p) ≥ hits) is 2.5%.
 
     It is summed here because this runs at the end of test runs, where scipy is slow to import.
     """

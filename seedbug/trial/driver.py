@@ -1,154 +1,183 @@
-"""Conducts a trial: plans it, surveys the suite, and hands the faults to the lanes."""
+"""Runs a trial: plans it, surveys the suite, and hands the faults to the lanes."""
 
 from __future__ import annotations
 
+import shlex
 import sys
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
+from functools import cache
 
 from seedbug.errors import SeedbugError
+from seedbug.instrument.pool import cores
 from seedbug.progress import progress
 from seedbug.project.model import Project
-from seedbug.store.trials import TrialRecord
+from seedbug.results.trial_summary import TrialSummary, summarise
+from seedbug.runtime import debug
+from seedbug.store.ledger import open_ledger
 from seedbug.text import plural
+from seedbug.trial.collisions import colliding_test
 from seedbug.trial.execution.lane import Lane
+from seedbug.trial.execution.runners import choose_runner
 from seedbug.trial.execution.workspace import Workspace, workspace
 from seedbug.trial.faults.model import LiveFault
 from seedbug.trial.judge import Judge, Ruling
-from seedbug.trial.planning import TrialOptions, TrialPlan, plan_trial
+from seedbug.trial.options import TrialOptions
+from seedbug.trial.planning import TrialPlan, plan_trial
 from seedbug.trial.suite import Suite
-from seedbug.trial.survey import Survey, survey
+from seedbug.trial.survey import survey
 from seedbug.trial.verdict_log import VerdictLog
 
-_LOG_SECONDS = 20
+_SECONDS_BETWEEN_LINES = 20
 
 
-def conduct(project: Project, options: TrialOptions, say: Callable[[str], None]) -> TrialRecord:
+def run_shard(project: Project, options: TrialOptions, say: Callable[[str], None]) -> TrialSummary:
     """Run this shard of the trial, and store it. `say` is told of each stage."""
-    plan = plan_trial(project, options)
-    recorder = VerdictLog(project, plan, options)
-    if recorder.judged:
-        say(f"Resuming: {len(recorder.judged):,} of {plural(len(plan.faults), 'fault')} are done.")
+    found = len(open_ledger(project).faults)
+    runner = cache(lambda: choose_runner(project.root, options.arguments, say))
+    plan = plan_trial(project, options, lambda: runner().python)
+    debug.log("trial", f"{plan.name}: {len(plan.faults)} faults drawn from {plan.possible}")
+    log = VerdictLog(project, plan, options)
+    if log.judged:
+        say(f"Resuming: {len(log.judged):,} of {plural(len(plan.faults), 'fault')} are done.")
     notes: list[str] = []
-    if recorder.waiting() and not recorder.is_precise():
+    if log.waiting() and not log.is_precise():
+        jobs = min(options.jobs or cores(), len(plan.faults))
+        debug.log("trial", f"the runner is {runner().kind}: {shlex.join(runner().command)}")
         say("Running the tests without a fault.")
-        with workspace(project, plan, options) as ready:
-            suite = _surveyed(ready, plan)
-            waiting, tests = len(recorder.waiting()), plural(len(suite.order), "test")
-            say(
-                f"Running {plural(waiting, 'fault')} against {tests}, {len(ready.lanes)} at a time."
-            )
+        with workspace(project, plan.sources, runner(), jobs, options.fork) as space:
             try:
-                with _progress(recorder, len(plan.faults), say) as advance:
-                    _judge_all(ready, plan, suite, recorder, advance)
+                notes = _Dispatcher(space, plan, log, say).judge_all()
             finally:
-                recorder.save()
-            notes += _notes(suite)
-    recorder.finish(notes)
-    return recorder.record
+                log.save_if_changed()
+    log.finish(notes)
+    return summarise(project, [log.record], found)
 
 
-def _surveyed(ready: Workspace, plan: TrialPlan) -> Suite:
-    found = survey(ready.lanes, ready.pool, plan.faults, plan.sources)
-    ready.setup.memory, ready.setup.tolerated = found.memory, found.tolerated
-    if (foreign := _foreign(found)) and not found.imports_source:
-        raise SeedbugError(
-            f"the tests import another copy of {foreign[0]}, so no fault would be live. Install "
-            "the project again, or with `pip install -e .`."
-        )
-    return Suite(found)
+class _Dispatcher:
+    """Surveys the suite, and then keeps every lane busy until each fault has a verdict."""
 
+    def __init__(
+        self, space: Workspace, plan: TrialPlan, log: VerdictLog, say: Callable[[str], None]
+    ) -> None:
+        self._space, self._plan, self._log, self._say = space, plan, log, say
+        found = survey(space, plan.faults, plan.sources)
+        if found.foreign_files and not found.imports_source:
+            raise SeedbugError(
+                f"the tests import another copy of {found.foreign_files[0]}, so no fault would be "
+                "live. Install the project again, or with `pip install -e .`."
+            )
+        self._suite = Suite(found)
+        self._collided = min(found.collided, default=None)
+        self._doubted = self._suite.doubted()
 
-def _judge_all(
-    ready: Workspace,
-    plan: TrialPlan,
-    suite: Suite,
-    recorder: VerdictLog,
-    advance: Callable[[], None],
-) -> None:
-    """A test that proves unsteady takes its verdicts with it, and those faults run again."""
-    doubted = set(suite.suspect)
-    while waiting := recorder.waiting():
-        for fault, ruling in _rulings(ready, plan, suite, waiting, recorder.save_soon):
-            if new := suite.suspect - doubted:
-                doubted |= new
-                recorder.withdraw(set(map(suite.name, new)))
-            recorder.add(fault, ruling._replace(test=ruling.test and suite.name(ruling.test)))
-            if flaky := suite.unreliable - suite.survey.failing:
-                recorder.withdraw(set(map(suite.name, flaky)))
-            advance()
-            if recorder.is_precise():
-                return
+    def judge_all(self) -> list[str]:
+        """Returns the warnings for the trial's record."""
+        log, setup = self._log, self._space.setup
+        tests = plural(len(self._suite.order), "test")
+        against = "the whole command" if setup.runner.kind == "command" else tests
+        waiting = plural(len(log.waiting()), "fault")
+        self._say(f"Running {waiting} against {against}, {setup.jobs} at a time.")
+        with _progress(log, len(self._plan.faults), self._say) as advance:
+            while log.waiting() and not log.is_precise():
+                before = self._doubted
+                self._judge_waiting(advance)
+                self._check_for_collisions(self._doubted - before)
+        return list(self._warnings())
+
+    def _judge_waiting(self, advance: Callable[[], None]) -> None:
+        """Returns with all lanes idle. A new doubt ends it early, as jobs may be colliding."""
+        log, before = self._log, self._doubted
+        waiting, idle = deque(log.waiting()), self._space.lanes
+        running: dict[Future[Ruling], tuple[LiveFault, Lane]] = {}
+        while waiting or running:
+            while waiting and idle:
+                fault, lane = waiting.popleft(), idle.pop()
+                judge = Judge(fault, self._plan.sources, self._suite, lane)
+                running[self._space.pool.submit(judge.ruling)] = fault, lane
+            log.save_now_and_then()
+            for future in wait(running, 0.2, FIRST_COMPLETED).done:
+                fault, lane = running.pop(future)
+                idle.append(lane)
+                if not log.is_precise():
+                    self._record(fault, future.result())
+                    advance()
+                if log.is_precise() or self._doubted != before:
+                    waiting.clear()
+
+    def _record(self, fault: LiveFault, ruling: Ruling) -> None:
+        """Verdicts that rest on a test which has since proved unsteady are withdrawn."""
+        suite, log = self._suite, self._log
+        debug.log("verdict", f"{fault.id} at {fault.file}:{fault.line}: {ruling.summary()}")
+        if new := suite.doubted() - self._doubted:
+            debug.log("verdict", f"withdrawing the verdicts that rest on {sorted(new)}")
+            self._doubted = self._doubted | new
+            log.withdraw(set(map(suite.name, new)))
+        log.add(fault, ruling, suite.name)
+        if flaky := suite.unreliable - suite.survey.failing:
+            log.withdraw(set(map(suite.name, flaky)))
+
+    def _check_for_collisions(self, newly_doubted: set[str]) -> None:
+        """After a collision no verdict can be trusted, so the trial starts again with one job."""
+        log, suite = self._log, self._suite
+        tests = newly_doubted
+        if not log.waiting() or log.is_precise():
+            deciding = {fault.test for fault in log.judged.values()}
+            tests = tests | {test for test in suite.order if suite.name(test) in deciding}
+        if collided := colliding_test(self._space, suite, tests - suite.unreliable):
+            self._say(f"Jobs collide in {suite.name(collided)}. Starting again with one job.")
+            self._space.setup.jobs, self._collided = 1, collided
+            self._suite = Suite(suite.survey)
+            self._doubted = self._suite.doubted()
+            log.withdraw_all()
+
+    def _warnings(self) -> Iterator[str]:
+        suite, found = self._suite, self._suite.survey
+
+        def some(tests: set[str]) -> str:
+            return f"{plural(len(tests), 'test')}, such as {min(map(suite.name, tests))}"
+
+        if not found.imports_source and not suite.is_reach_unknown:
+            yield "The tests import none of the source. Name the code that they test as PATH."
+        if self._collided:
+            yield (
+                f"The trial went on with one job, as {suite.name(self._collided)} failed beside "
+                "another job and passed alone. Pass `--jobs 1`, or give each job its own database "
+                "or port by PYTEST_XDIST_WORKER."
+            )
+        if found.failing:
+            yield f"Failing without any fault, and so catching nothing: {some(found.failing)}."
+        if flaky := suite.unreliable - found.failing:
+            yield f"Failing on a re-run without any fault, and so catching nothing: {some(flaky)}."
+        if tests := found.order_dependent - suite.unreliable:
+            yield f"Misses were checked against the whole suite, as order matters to {some(tests)}."
+        if tests := found.probe_sensitive - suite.unreliable:
+            yield f"Faults ran against the whole suite, as seedbug's probes upset {some(tests)}."
+        if any(note.startswith("child python") for note in found.notes):
+            yield (
+                "A test starts Python with -I, -E or -S. If it imports an installed copy of the "
+                "project, no fault is live in it."
+            )
 
 
 @contextmanager
 def _progress(
-    recorder: VerdictLog, total: int, say: Callable[[str], None]
+    log: VerdictLog, total: int, say: Callable[[str], None]
 ) -> Iterator[Callable[[], None]]:
     """A bar on a terminal, and elsewhere a line now and then."""
-    shown, due = 0, time.monotonic() + _LOG_SECONDS
+    shown, due = 0, time.monotonic() + _SECONDS_BETWEEN_LINES
     with progress("Faults", total) as step:
 
         def advance() -> None:
             nonlocal shown, due
-            while shown < len(recorder.judged):
+            while shown < len(log.judged):
                 shown += 1
                 step()
             if time.monotonic() > due and not sys.stderr.isatty():
-                due = time.monotonic() + _LOG_SECONDS
-                say(f"{shown:,} of {total:,} done.")
+                due = time.monotonic() + _SECONDS_BETWEEN_LINES
+                say(f"{len(log.judged):,} of {total:,} done.")
 
         yield advance
-
-
-def _rulings(
-    ready: Workspace,
-    plan: TrialPlan,
-    suite: Suite,
-    faults: Iterable[LiveFault],
-    between: Callable[[], None],
-) -> Iterator[tuple[LiveFault, Ruling]]:
-    def judge(fault: LiveFault, lane: Lane) -> Ruling:
-        return Judge(fault, plan.sources, suite, lane, ready.setup).ruling()
-
-    waiting, idle = deque(faults), list(ready.lanes)
-    running: dict[Future[Ruling], tuple[LiveFault, Lane]] = {}
-    while waiting or running:
-        while waiting and idle:
-            work = waiting.popleft(), idle.pop()
-            running[ready.pool.submit(judge, *work)] = work
-        between()
-        for future in wait(running, 0.2, FIRST_COMPLETED).done:
-            fault, lane = running.pop(future)
-            idle.append(lane)
-            yield fault, future.result()
-
-
-def _foreign(found: Survey) -> list[str]:
-    return sorted(note.partition(" ")[2] for note in found.notes if note.startswith("foreign "))
-
-
-def _notes(suite: Suite) -> Iterator[str]:
-    found = suite.survey
-
-    def some(tests: set[str]) -> str:
-        return f"{plural(len(tests), 'test')}, such as {min(map(suite.name, tests))}"
-
-    if not found.imports_source:
-        yield "The tests import none of the source. Name the code that they test as PATH."
-    if found.failing:
-        yield f"Failing without any fault, and so catching nothing: {some(found.failing)}."
-    if flaky := suite.unreliable - found.failing:
-        yield f"Failing on a re-run without any fault, and so catching nothing: {some(flaky)}."
-    if dependent := found.dependent - suite.unreliable:
-        yield f"Misses were checked against the whole suite, as order matters to {some(dependent)}."
-    if blind := found.blind - suite.unreliable:
-        yield f"Faults ran against the whole suite, as probes in the source upset {some(blind)}."
-    if any(note.startswith("child python") for note in found.notes):
-        yield (
-            "A test starts Python with -I, -E or -S. If it imports an installed copy of the "
-            "project, no fault is live in it."
-        )

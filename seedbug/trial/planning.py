@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import islice
+import sys
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from seedbug.errors import SeedbugError
@@ -16,46 +16,57 @@ from seedbug.seeding.allocation import counts_by_unit, history_weight
 from seedbug.seeding.units import Units
 from seedbug.store.plans import load_plan
 from seedbug.store.trials import dismissed_ids, source_digest
+from seedbug.trial.execution.runners import PYTEST_SETTINGS
 from seedbug.trial.execution.sandbox import is_left_out
-from seedbug.trial.faults.candidates import candidates
+from seedbug.trial.faults.candidates import Exclusions
 from seedbug.trial.faults.model import LiveFault, digest
+from seedbug.trial.faults.newer_syntax import list_faults
 from seedbug.trial.faults.sampling import drawn
-from seedbug.trial.faults.source import Source
+from seedbug.trial.faults.source import Source, compiles
+from seedbug.trial.options import TrialOptions
+from seedbug.trial.worker.programs import RUNNER_SCRIPTS
 
 USUAL_FAULTS = 200
-_CONFIGURATION = ("pyproject.toml", "pytest.ini", "pytest.toml", "setup.cfg", "tox.ini")
-
-
-class TrialOptions(NamedTuple):
-    """docs/trial.md explains each one. `precision` is a share, and `shard` is (k, n)."""
-
-    faults: int | None = None
-    precision: float | None = None
-    diff: str | None = None
-    from_git: str | None = None
-    shard: tuple[int, int] = (1, 1)
-    arguments: tuple[str, ...] = ()
-    jobs: int | None = None
-    fork: bool = True
 
 
 class TrialPlan(NamedTuple):
-    """This shard's `faults`, in the order drawn. Runs that share `name` are one trial."""
+    """This shard's `faults`, in the order drawn. Runs that share `name` are one trial.
+
+    They are drawn from `possible` faults, `possible_data` of them in data. `skipped` are the files
+    that could not be read, and `notes` are warnings.
+    """
 
     name: str
     faults: list[LiveFault]
     possible: int
+    possible_data: int
     sources: dict[str, Source]
     unit_of: Callable[[LiveFault], str]
+    skipped: tuple[str, ...]
     notes: list[str]
 
 
-def plan_trial(project: Project, options: TrialOptions) -> TrialPlan:
-    """The same code, options and random seed give the same plan on every machine."""
-    notes: list[str] = []
-    sources = _sources(project, notes)
+def plan_trial(
+    project: Project, options: TrialOptions, python: Callable[[], str] = lambda: sys.executable
+) -> TrialPlan:
+    """The same code, options and random seed give the same plan on every machine.
+
+    `python` gives the tests' interpreter. It is called only for a file that this one rejects.
+    """
+    files = [file for file in project.files() if file not in RUNNER_SCRIPTS]
+    sources, unreadable = _read_sources(project, files)
+    changed = None
+    if options.diff is not None:
+        changed = changed_lines(project.root, options.diff, [*filter(_is_inside, files)])
+        unreadable = {file: why for file, why in unreadable.items() if file in changed}
+    wanted = [source for file, source in sources.items() if changed is None or file in changed]
+    exclusions = Exclusions(project.settings.exclude_lines, project.coverage.exclude)
+    edits, rejected = list_faults(wanted, exclusions, python)
+    sources = {file: source for file, source in sources.items() if file not in rejected}
+    skipped = unreadable | rejected
+    notes = [f"{file} got no fault: {why}." for file, why in skipped.items()]
     fixes, past_files = _fixes(project, options.from_git, sources, notes)
-    possible = _possible(project, options, sources, fixes)
+    possible = _possible(project, [*fixes, *edits], changed, notes)
     modules = project.analyse([*sources]).modules if project.settings.units == "class" else {}
     units = Units(project.settings.units, modules)
 
@@ -64,22 +75,29 @@ def plan_trial(project: Project, options: TrialOptions) -> TrialPlan:
 
     past, weight = _history(project, [[units.of(file) for file in fix] for fix in past_files])
     order = drawn(possible, unit_of, past, weight, project.settings.random_seed)
-    sample = list(islice(order, _size(options)))
-    name = digest(*_code(project), options.precision, options.arguments, *(f.id for f in sample))
+    sample = order[: _sample_size(options)]
+    ids = (fault.id for fault in sample)
+    name = digest(*_code_digests(project), options.precision, options.arguments, *ids)
     number, count = options.shard
-    return TrialPlan(name, sample[number - 1 :: count], len(possible), sources, unit_of, notes)
+    own, data = sample[number - 1 :: count], sum(fault.data for fault in possible)
+    return TrialPlan(name, own, len(possible), data, sources, unit_of, tuple(skipped), notes)
 
 
-def _sources(project: Project, notes: list[str]) -> dict[str, Source]:
-    sources = {}
-    for file in project.files():
+def _read_sources(project: Project, files: list[str]) -> tuple[dict[str, Source], dict[str, str]]:
+    """The files that can be edited, and the reason for each of the others."""
+    sources, unreadable = {}, {}
+    for file in files:
         try:
-            if os.path.isabs(file):
+            if not _is_inside(file):
                 raise SeedbugError("it is outside the project")
             sources[file] = Source(file, read_source(project.root / file))
         except SeedbugError as error:
-            notes.append(f"{file} got no fault: {error}.")
-    return sources
+            unreadable[file] = str(error)
+    return sources, unreadable
+
+
+def _is_inside(file: str) -> bool:
+    return not os.path.isabs(file)
 
 
 def _fixes(
@@ -92,19 +110,20 @@ def _fixes(
     from seedbug.trial.faults.undone_fixes import undone
 
     fixes = fix_commits(project.root, span, sources)
-    faults = [fault for fix in fixes if (fault := undone(project.root, fix, sources))]
+    readable = [fix for fix in fixes if all(compiles(sources[file].data) for file in fix.files)]
+    faults = [fault for fix in readable if (fault := undone(project.root, fix, sources))]
     if not faults:
         notes.append(f"No commit in {span} is a small fix that can still be undone.")
     return faults, [fix.files for fix in fixes]
 
 
 def _possible(
-    project: Project, options: TrialOptions, sources: Mapping[str, Source], fixes: list[LiveFault]
+    project: Project,
+    faults: list[LiveFault],
+    changed: Mapping[str, Container[int]] | None,
+    notes: list[str],
 ) -> list[LiveFault]:
-    changed = None if options.diff is None else changed_lines(project.root, options.diff, sources)
-    files = [file for file in sources if changed is None or file in changed]
-    excluded, dismissed = project.settings.exclude_lines, dismissed_ids(project)
-    faults = [*fixes, *(fault for file in files for fault in candidates(sources[file], excluded))]
+    """Those of `faults` that are not dismissed, and are on `changed` lines if any are given."""
     if changed is not None:
         faults = [
             fault
@@ -113,9 +132,10 @@ def _possible(
         ]
     elif not faults:
         raise SeedbugError(
-            "there is no Python source that can hold a fault. Name its directory: "
-            "`seedbug trial PATH`."
+            "there is no Python source that can hold a fault. "
+            + (notes[0] if notes else "Name its directory: `seedbug trial PATH`.")
         )
+    dismissed = dismissed_ids(project)
     return [fault for fault in faults if fault.id not in dismissed]
 
 
@@ -129,14 +149,14 @@ def _history(project: Project, fixes: Sequence[Sequence[str]]) -> tuple[dict[str
     return past, plan.history_weight if plan else history_weight(None, len(fixes))
 
 
-def _size(options: TrialOptions) -> int:
-    """A precision needs the most faults when half are caught."""
+def _sample_size(options: TrialOptions) -> int:
+    """With a precision, enough for the widest interval, which is when half are caught."""
     if options.faults is None and options.precision:
         return math.ceil((0.98 / options.precision) ** 2 + 2 / options.precision)
     return options.faults or USUAL_FAULTS
 
 
-def _code(project: Project) -> Iterator[str]:
+def _code_digests(project: Project) -> Iterator[str]:
     """The names and digests of the Python files, tests included, and of pytest's settings."""
     for folder, folders, files in os.walk(project.root):
         folders[:] = sorted(
@@ -147,6 +167,6 @@ def _code(project: Project) -> Iterator[str]:
             and not is_left_out(os.path.join(folder, name), project.directory)
         )
         for path in (project.root / folder / name for name in sorted(files)):
-            if (path.suffix == ".py" or path.name in _CONFIGURATION) and os.access(path, os.R_OK):
+            if (path.suffix == ".py" or path.name in PYTEST_SETTINGS) and os.access(path, os.R_OK):
                 data = path.read_bytes() if path.is_file() else b""
                 yield f"{path.relative_to(project.root).as_posix()} {source_digest(data)}"

@@ -1,101 +1,149 @@
-"""What the lanes learn about the tests as the trial goes on."""
+"""What a trial knows about the tests: from the survey, and from the faults judged so far."""
 
 from __future__ import annotations
 
 import threading
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
-from typing import Any
 
 from seedbug.trial.execution.requests import RunRequest
 from seedbug.trial.faults.model import LiveFault
 from seedbug.trial.survey import Survey
 
-_FIRST = 20
-_SLOW = 0.05
-_OVERHEAD = 0.002
-_SEARCH = 60.0
+_PROMOTED_TESTS = 20
+_SLOW_TEST_SECONDS = 0.05
+_OVERHEAD_SECONDS = 0.002
+_HYPOTHESIS_SECONDS = (
+    60.0  # It can take far longer to fail than to pass, as it seeks more failures.
+)
+_CONTROL_SLACK = 10
 
 
 class Suite:
-    """`unreliable` tests have failed without a fault, and catch nothing.
+    """The tests, by key, and how far each can be trusted.
 
-    `suspect` ones have behaved differently between runs, and count only in the suite's own order.
-    `vetted` ones have passed several times without a fault.
+    `unreliable` tests have failed without a fault, and catch nothing. `inconsistent` ones have
+    behaved differently between runs, and count only in the suite's own order. `vetted` ones have
+    passed several times without a fault. `failed_controls` has the runs without a fault that have
+    failed since the last check for collisions, each with its failing test.
     """
 
     def __init__(self, survey: Survey) -> None:
         self.survey = survey
         self.order = list(survey.names)
         self.unreliable = set(survey.failing)
-        self.suspect = survey.blind | survey.dependent
+        self.inconsistent = survey.probe_sensitive | survey.order_dependent
         self.vetted: set[str] = set()
+        self.failed_controls: list[tuple[RunRequest, str | None]] = []
         self._longest = dict(survey.seconds)
         self._catches: dict[tuple[str, ...], Counter[str]] = defaultdict(Counter)
         self._lock = threading.Lock()
 
+    @property
+    def is_reach_unknown(self) -> bool:
+        """Whether probes upset every test, so that nothing shows what the tests run."""
+        return self.survey.names.keys() <= self.survey.probe_sensitive | self.survey.failing
+
+    def doubted(self) -> set[str]:
+        """The tests that are unreliable or inconsistent."""
+        return self.unreliable | self.inconsistent
+
     def name(self, test: str) -> str:
-        """pytest's id for a test."""
+        """The test runner's own name for a test."""
         return self.survey.names.get(test, test)
 
     def seconds(self, tests: Collection[str]) -> float:
         """How long tests take without a fault."""
         return sum(self.survey.seconds.get(test, 0.0) for test in tests)
 
-    def is_most(self, tests: Collection[str]) -> bool:
+    def is_most_of_suite(self, tests: Collection[str]) -> bool:
         """Whether running these twice would take longer than the whole suite."""
-        return 2 * self.seconds(tests) > self.seconds(self.order) + 2 * _SLOW
+        return 2 * self.seconds(tests) > self.seconds(self.order) + 2 * _SLOW_TEST_SECONDS
 
-    def request(self, tests: Sequence[str], slack: float = 1, **options: Any) -> RunRequest:
-        """With the limits that a faulty run has, times `slack`."""
-        collecting = 2 * self.survey.collecting_cpu  # That run also had everything to compile.
+    def request(
+        self,
+        tests: Sequence[str],
+        *,
+        whole_suite: bool = False,
+        ignored: Collection[str] = (),
+        digest_state: bool = False,
+        fresh: bool = False,
+        slack: float = 1,
+    ) -> RunRequest:
+        """A run with the time limits for a fault, multiplied by `slack`."""
+        collecting = 2 * self.survey.collecting_cpu  # The survey also had everything to compile.
         return RunRequest(
             tests,
-            lambda test: slack * (1 + (5 * self._usual(test) if test else collecting)),
-            lambda test: slack * (5 + 10 * self._usual(test)),
-            **options,
+            lambda test: slack * (1 + (5 * self._usual_seconds(test) if test else collecting)),
+            lambda test: slack * (5 + 10 * self._usual_seconds(test)),
+            whole_suite=whole_suite,
+            ignored=ignored,
+            digest_state=digest_state,
+            fresh=fresh,
         )
 
-    def learn_time(self, test: str, seconds: float) -> bool:
-        """Whether a test is much slower than was thought, as when it pays alone for a set-up."""
+    def control_request(self, tests: Sequence[str]) -> RunRequest:
+        """A run for the project without a fault, with limits that a busy machine will not reach."""
+        return self.request(tests, ignored=set(self.unreliable), slack=_CONTROL_SLACK)
+
+    def learn_slowness(self, test: str, seconds: float) -> bool:
+        """Raise a test's limits if it took far longer than usual, and return whether it did.
+
+        That happens when it runs alone, and so pays for a fixture that other tests usually set up.
+        """
         slower = seconds > 0.2 + 2 * self._longest.get(test, 0.0)
         if slower:
             self._longest[test] = seconds
         return slower
 
     def learn_catch(self, fault: LiveFault, test: str) -> None:
-        """A test that caught one fault is likely to catch its neighbours."""
+        """Remember a catch, as the same test is likely to catch other faults nearby."""
         with self._lock:
             self._catches[fault.file, fault.scope][test] += 1
             self._catches[(fault.file,)][test] += 1
 
-    def likeliest(
+    def likeliest_first(
         self, fault: LiveFault, tests: Collection[str], near: Collection[str]
     ) -> list[str]:
-        """The best chances per second first. The rest keep their order, to share their fixtures.
+        """`tests`, beginning with those that have the best chance per second to catch the fault.
 
+        The rest keep their order, so that they share their fixtures, except that slow ones go last.
         `near` are the tests known to run the fault's own site.
         """
         with self._lock:
             beside = self._catches[fault.file, fault.scope].copy()
             in_file = self._catches[(fault.file,)].copy()
-        stem = fault.file.removesuffix(".py").rpartition("/")[2]
-        words = {word.strip("_").lower() for word in (stem, *fault.scope.split("."))} - {""}
+        words = _words_for(fault)
 
         def worth(test: str) -> float:
             named = sum(word in test.lower() for word in words)
             chance = (1 + named + 3 * in_file[test] + 20 * beside[test]) * (1 + 9 * (test in near))
-            return chance / (self.survey.seconds[test] + _OVERHEAD)
+            return chance / (self.survey.seconds[test] + _OVERHEAD_SECONDS)
 
         own = [test for test in self.order if test in tests]
         first = _varied(sorted(own, key=worth, reverse=True))
         rest = [test for test in own if test not in first]
-        return first + sorted(rest, key=lambda test: max(self.survey.seconds[test], _SLOW))
+        return first + sorted(
+            rest, key=lambda test: max(self.survey.seconds[test], _SLOW_TEST_SECONDS)
+        )
 
-    def _usual(self, test: str | None) -> float:
+    def _usual_seconds(self, test: str | None) -> float:
         if test is None:
-            return self.survey.collecting
-        return self._longest.get(test, 1.0) + _SEARCH / 5 * (test in self.survey.searching)
+            return self.survey.collecting_seconds
+        extra = _HYPOTHESIS_SECONDS / 5 if test in self.survey.hypothesis_tests else 0
+        return self._longest.get(test, 1.0) + extra
+
+
+def closest_tests(fault: LiveFault, tests: Collection[str]) -> list[str]:
+    """`tests`, beginning with those that are named after the fault's function, class or file."""
+    words = _words_for(fault)
+    ranked = sorted(tests, key=lambda test: -sum(word in test.lower() for word in words))
+    return list(dict.fromkeys([*_varied(ranked), *ranked]))
+
+
+def _words_for(fault: LiveFault) -> set[str]:
+    stem = fault.file.removesuffix(".py").rpartition("/")[2]
+    return {word.strip("_").lower() for word in (stem, *fault.scope.split("."))} - {""}
 
 
 def _varied(ranked: list[str]) -> list[str]:
@@ -107,6 +155,6 @@ def _varied(ranked: list[str]) -> list[str]:
         taken[function] += 1
         if taken[function] <= 2:
             first.append(test)
-        if len(first) == _FIRST:
+        if len(first) == _PROMOTED_TESTS:
             break
     return first

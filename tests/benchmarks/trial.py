@@ -136,7 +136,8 @@ def interval(options):
     from seedbug.project.model import open_project
     from seedbug.results.trial_summary import score
     from seedbug.store.trials import stored_trials
-    from seedbug.trial.planning import TrialOptions, plan_trial
+    from seedbug.trial.options import TrialOptions
+    from seedbug.trial.planning import plan_trial
 
     wall, _, everything = trial(options, "all", 10**6)
     truth = everything["share"]

@@ -4,6 +4,7 @@ import ast
 import collections
 import inspect
 import subprocess
+import sys
 import textwrap
 
 import pytest
@@ -13,7 +14,8 @@ from seedbug.trial.faults import sampling
 from seedbug.trial.faults.candidates import candidates
 from seedbug.trial.faults.diffs import unified
 from seedbug.trial.faults.source import Source
-from seedbug.trial.planning import TrialOptions, plan_trial
+from seedbug.trial.options import TrialOptions
+from seedbug.trial.planning import plan_trial
 from seedbug.trial.worker import PROBE
 
 pytest_plugins = ["trial_support"]
@@ -60,6 +62,65 @@ def test_the_usual_edits(line, edits):
 
 def test_a_table_does_not_fill_the_sample():
     assert len(candidates(Source("m.py", f"T = {list(range(500))}".encode()))) == 3
+
+
+@pytest.mark.parametrize(
+    ("version", "code", "edits"),
+    [
+        ((3, 12), "type T[A] = Literal[1] | A\n", set()),
+        ((3, 14), "X = t'{a + 1}' % 2\n", {"X = t'{a + 1}' % 3"}),
+        ((3, 14), "try: a = 1\nexcept A, B: a = 5\n", {"try: a = 2", "except A, B: a = 6"}),
+        ((3, 15), "lazy import json\nlazy from os import sep\nX = 1\n", {"X = 2"}),
+        ((3, 15), "X = [*a for a in b if c]\n", {"X = [*a for a in b if not c]"}),
+        ((3, 15), "X = {**a for a in b(1)}\n", {"X = {**a for a in b(2)}"}),
+    ],
+)
+def test_the_syntax_of_newer_pythons(version, code, edits):
+    if sys.version_info < version:
+        pytest.skip("needs a newer Python")
+    assert faulty(code) == edits
+    source = Source("m.py", code.encode())
+    sites = [(fault.sites[0], 0) for fault in candidates(source)]
+    assert meaning(source.probed(sites, 0)) == meaning(source.data)
+
+
+@pytest.mark.parametrize(
+    ("code", "data"),
+    [
+        ("class A:\n    names = {'a': -1}", {True}),
+        ("def f():\n    g(['a', 'b', 'c', 'd', 'e', 'f', 'g', 'h'])  ", {True, False}),
+        ("def f():\n    g(['a', 'b'], 1)", {False}),
+        ("KEY = lambda a: a[0]", {False}),
+        ("NEW = version > 3", {False}),
+    ],
+)
+def test_constants_in_tables_and_settings_are_data(code, data):
+    assert {fault.data for fault in candidates(Source("m.py", code.encode()))} == data
+
+
+def test_tables_are_held_to_a_tenth_of_the_sample_until_the_logic_runs_out(project):
+    project.write("words.py", "".join(f"X{n} = 'word'\n" for n in range(300)))
+    project.write("logic.py", "".join(f"def f{n}():\n    return {n}\n" for n in range(45)))
+    assert [sum(f.data for f in drawn(faults=n)) for n in (9, 20, 50, 60)] == [0, 2, 5, 15]
+
+
+def test_what_the_project_excludes_from_coverage_gets_no_fault(project):
+    project.write(".coveragerc", "[run]\nomit = old.py\n[report]\nexclude_also = if DEBUG\n")
+    project.write("old.py", "X = 1\n")
+    project.write(
+        "new.py",
+        """
+        if DEBUG:
+            X = 1
+        else:
+            X = 2
+        if None:
+            pass
+        else:  # pragma: no cover
+            Y = 3
+        """,
+    )
+    assert [(fault.file, fault.line) for fault in drawn()] == [("new.py", 4)]
 
 
 class Unprobed(ast.NodeTransformer):

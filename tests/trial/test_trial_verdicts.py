@@ -267,6 +267,40 @@ def test_runaway_faults_are_stopped_with_their_children(project, trials, tmp_pat
     assert children and not any(os.path.exists(f"/proc/{pid}") for pid in children)
 
 
+def test_a_clock_that_is_frozen_for_the_whole_session(project, trials):
+    pytest.importorskip("freezegun")
+    project.write("shop.py", "def rate():\n    return 20\ndef fee():\n    return 3\n")
+    project.write(
+        "test_shop.py",
+        """
+        import freezegun, pytest, shop
+        @pytest.fixture(scope="session", autouse=True)
+        def frozen():
+            with freezegun.freeze_time("2001-01-01"):
+                yield
+        def test_rate(): assert shop.rate() == 20
+        def test_fee(): assert shop.fee()
+        """,
+    )
+    assert trials.verdicts() == {"return 21": "caught", "return 4": "missed"}
+
+
+def test_a_lock_taken_at_import_is_no_catch(project, trials, tmp_path):
+    project.write(
+        "shop.py", "def rate():\n    return 20\nSPARE = 5\n" + "def fee():\n    return 3\n"
+    )
+    project.write(
+        "test_shop.py",
+        f"""
+        import sqlite3, shop
+        DB = sqlite3.connect({str(tmp_path / "db")!r}, timeout=0)
+        DB.execute("begin exclusive")
+        def test_rate(): assert shop.rate() == 20 and shop.fee()
+        """,
+    )
+    assert trials.verdicts() == {"return 21": "caught", "SPARE = 6": "missed", "return 4": "missed"}
+
+
 def test_a_fault_that_ends_the_process(project, trials):
     project.write("shop.py", "def loud():\n    return 0\ndef quiet():\n    return False\n")
     project.write(

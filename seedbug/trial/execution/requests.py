@@ -1,71 +1,95 @@
-"""What is asked of a run of tests, and how it went."""
+"""What the trial asks of a run of tests, and how the run went."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Literal
+
+from seedbug.trial.worker.messages import CodeSwap, Done, Ready, RunMessage, Surveyed
+
+Ending = Literal[
+    "passed", "failed", "crashed", "exited", "worker-bug", "refused", "cpu", "wall", "memory"
+]
+"""How a run ended. The process "crashed" with a status other than 0, or "exited" early with 0.
+
+"refused" means that the fault could not be swapped into the session. The last three are limits.
+"""
+
+TimeLimit = Callable[[str | None], float]
+"""The seconds allowed for a test, by its key, or with None for collecting."""
 
 
 @dataclass(frozen=True, eq=False)
 class Variant:
-    """The project with some `files` changed. If `swappable`, none of the change runs at import."""
+    """The project with some `files` changed. `name` is for logs.
 
+    If it is `swappable`, none of the change runs at import, so it can go into a loaded session.
+    """
+
+    name: str
     files: Mapping[str, bytes]
     swappable: bool = False
 
 
+CLEAN = Variant("no fault", {})
+
+
 @dataclass(frozen=True)
 class RunRequest:
-    """Tests, in order. `whole` adds any others that are collected, and a `step` of -1 reverses.
+    """Run `tests` in this order, up to the first failure of one that is not `ignored`.
 
-    `cpu` and `wall` give a test's limit in seconds, or with None that of collecting.
-    A `fresh` run shares no process with another. A `survey` goes on after failures.
+    `whole_suite` adds all other collected tests, and `backwards` reverses the order.
+    `digest_state` asks for `RunOutcome.state`. A `fresh` run shares no process with another run.
+    A `survey` goes on after failures, and reports on each test.
     """
 
     tests: Sequence[str]
-    cpu: Callable[[str | None], float] = lambda test: 0.0
-    wall: Callable[[str | None], float] = lambda test: math.inf
-    whole: bool = False
-    step: int = 1
+    cpu_limit: TimeLimit = lambda test: 0.0
+    wall_limit: TimeLimit = lambda test: math.inf
+    whole_suite: bool = False
+    backwards: bool = False
     ignored: Collection[str] = ()
-    state: bool = False
+    digest_state: bool = False
     fresh: bool = False
     survey: bool = False
 
-    def command(self) -> dict[str, Any]:
-        """For `inside/session.py`."""
+    def command(self, swap: CodeSwap | None) -> RunMessage:
+        """The message for the worker."""
         return {
-            **{name: getattr(self, name) for name in ("whole", "step", "state", "survey")},
             "tests": list(self.tests),
+            "whole_suite": self.whole_suite,
+            "backwards": self.backwards,
             "ignored": list(self.ignored),
-            "limits": {test: self.cpu(test) for test in self.tests},
-            "limit": self.cpu(None),
+            "digest_state": self.digest_state,
+            "survey": self.survey,
+            "cpu_limits": {test: self.cpu_limit(test) for test in self.tests},
+            "default_cpu_limit": self.cpu_limit(None),
+            "swap": swap,
         }
 
 
 @dataclass
 class RunOutcome:
-    """`kind` is passed, failed, crashed, exited, or the limit that was met: cpu, wall or memory.
+    """`test` is the last that started, and took `seconds`. It is None if collecting failed.
 
-    `test` is the last that started, and None if the run ended while collecting. It took `seconds`.
-    `state` is a
-    digest of what the tests left in memory and on disk. The rest holds the session's events.
+    `fault_ran` is true if the probe on the fault ran. `state` is a digest of what the tests left in
+    memory and on disk. `ready` is None if collecting failed, and `done` if the run was cut short.
     """
 
-    kind: str = "passed"
+    ending: Ending = "passed"
     test: str | None = None
     seconds: float = 0.0
-    collecting: float = 0.0
-    live: bool = False
+    collecting_seconds: float = 0.0
+    fault_ran: bool = False
     state: str | None = None
     output: str = ""
-    ready: dict[str, Any] = field(default_factory=dict)
-    results: dict[str, dict[str, Any]] = field(default_factory=dict)
-    done: dict[str, Any] = field(default_factory=dict)
+    ready: Ready | None = None
+    surveyed: dict[str, Surveyed] = field(default_factory=dict)
+    done: Done | None = None
 
     @property
     def passed(self) -> bool:
         """Whether the run came to its end, with no failure that counts."""
-        return self.kind == "passed"
+        return self.ending == "passed"

@@ -7,7 +7,7 @@ import hashlib
 import os
 import shutil
 import stat
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 _CACHES = frozenset(
@@ -24,11 +24,15 @@ def is_left_out(path: str, data: Path) -> bool:
     """Whether a directory is a cache, seedbug's `data` or a virtual environment."""
     if os.path.basename(path) in _CACHES or path == str(data):
         return True
-    return any(os.path.exists(os.path.join(path, sign)) for sign in ("pyvenv.cfg", "conda-meta"))
+    return _is_environment(path)
 
 
-def copy_project(root: Path, target: Path, *aside: Path) -> None:
-    """Copy all that tests may need. No link in the copy leads to the project's own files."""
+def copy_project(root: Path, target: Path, aside: Sequence[Path], link_environments: bool) -> None:
+    """Copy all that tests may need, without the directories `aside`.
+
+    A link to one of the project's files leads to its copy. `node_modules` is linked and not copied,
+    and with `link_environments` so are virtual environments.
+    """
 
     def copy(folder: str, into: Path) -> None:
         into.mkdir(parents=True)
@@ -37,8 +41,9 @@ def copy_project(root: Path, target: Path, *aside: Path) -> None:
             with contextlib.suppress(PermissionError, FileNotFoundError):
                 if entry.name == ".git" and not _is_small_history(entry.path):
                     continue
-                if entry.is_symlink() or entry.name in _LINKED:
-                    os.symlink(_link(entry, root), new, entry.is_dir())
+                linked = link_environments and entry.is_dir() and _is_environment(entry.path)
+                if linked or entry.is_symlink() or entry.name in _LINKED:
+                    os.symlink(_link_target(entry, root), new, entry.is_dir())
                 elif entry.is_file():
                     shutil.copy2(entry.path, new)
                 elif entry.is_dir() and not any(is_left_out(entry.path, path) for path in aside):
@@ -48,7 +53,7 @@ def copy_project(root: Path, target: Path, *aside: Path) -> None:
 
 
 def remove_tree(path: Path) -> None:
-    """A file or a directory, also where a test has taken permissions away."""
+    """Remove a file or a directory, even if a test has taken its permissions away."""
     if not _is_folder(path):
         return path.unlink(missing_ok=True)
     shutil.rmtree(path, ignore_errors=True)
@@ -63,7 +68,7 @@ def remove_tree(path: Path) -> None:
 
 
 class Sandbox:
-    """`pristine` is a copy that nothing runs in, and `top` is this one."""
+    """The copy at `top`. It is made from, and restored from, the unused copy at `pristine`."""
 
     def __init__(self, pristine: Path, top: Path) -> None:
         self.pristine = pristine
@@ -73,7 +78,10 @@ class Sandbox:
 
     @contextlib.contextmanager
     def planted(self, files: Mapping[str, bytes]) -> Iterator[None]:
-        """Each version gets a time of its own, so that no bytecode of another passes for it."""
+        """Write `files` into the copy for the length of the block.
+
+        Each planting gets its own modification time, so that Python never reuses stale bytecode.
+        """
         self._plantings += 1
         for file, data in files.items():
             model, path = self.pristine / file, self.top / file
@@ -87,7 +95,7 @@ class Sandbox:
             for file in files:
                 self._restore(file)
 
-    def listing(self) -> Snapshot:
+    def snapshot(self) -> Snapshot:
         """The mode, size and time of everything in the copy."""
         found: Snapshot = {}
         waiting = [""]
@@ -105,12 +113,12 @@ class Sandbox:
         return found
 
     def changes(self, before: Snapshot) -> list[str]:
-        """What has been written or removed since a listing, each folder before its content."""
-        now = self.listing()
+        """What has been written or removed since a snapshot, each folder before its content."""
+        now = self.snapshot()
         return sorted(name for name in {*before, *now} if before.get(name) != now.get(name))
 
     def digest(self, names: list[str]) -> str:
-        """Of the content of some changes."""
+        """A digest of the names and the content of these files."""
         total = hashlib.sha256()
         for name in names:
             if not name.startswith(".hypothesis"):
@@ -123,7 +131,7 @@ class Sandbox:
         return total.hexdigest()
 
     def undo(self, names: list[str]) -> None:
-        """Make these as they are in the project."""
+        """Put these files and directories back as they are in the project."""
         for name in names:
             self._restore(name)
 
@@ -139,18 +147,22 @@ class Sandbox:
             shutil.copy2(model, path, follow_symlinks=False)
 
 
+def _is_environment(path: str) -> bool:
+    return any(os.path.exists(os.path.join(path, sign)) for sign in ("pyvenv.cfg", "conda-meta"))
+
+
 def _is_folder(path: Path) -> bool:
     return path.is_dir() and not path.is_symlink()
 
 
-def _link(entry: os.DirEntry[str], root: Path) -> str:
+def _link_target(entry: os.DirEntry[str], root: Path) -> str:
     real = Path(os.path.realpath(entry.path))
     inside = entry.is_symlink() and real.is_relative_to(root)
     return os.path.relpath(real, os.path.dirname(entry.path)) if inside else str(real)
 
 
 def _is_small_history(path: str) -> bool:
-    """A `.git` that is a file or a link leads to the user's own repository, and never counts."""
+    """Whether to copy this `.git`. Never if it is a file or a link to the user's own repository."""
     if os.path.islink(path) or not os.path.isdir(path):
         return False
     size = 0

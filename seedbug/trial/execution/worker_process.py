@@ -1,25 +1,21 @@
-"""A process that runs pytest sessions on command. `inside/server.py` is its other end."""
+"""The trial's handle on a worker: a process that runs `worker/server.py`."""
 
 from __future__ import annotations
 
 import contextlib
 import json
-import os
 import queue
 import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
-from seedbug.trial.worker import PACKAGE
+from seedbug.trial.worker.messages import Event, Opening, RunMessage
 from seedbug.trial.worker.processes import end_group
 
-Event = dict[str, Any]
-
-_GRACE = 5.0
+_GRACE_SECONDS = 5.0
 
 
 class Cancelled(Exception):
@@ -27,10 +23,14 @@ class Cancelled(Exception):
 
 
 class WorkerProcess:
-    """Everything that its sessions print goes to `output`."""
+    """Everything that the worker prints goes to the file `output`.
+
+    With `forks`, each session and each run is a fork that leads a process group of its own.
+    """
 
     def __init__(
         self,
+        command: Sequence[str],
         folder: Path,
         environment: Mapping[str, str],
         output: Path,
@@ -46,7 +46,7 @@ class WorkerProcess:
         self._events: queue.SimpleQueue[Event] = queue.SimpleQueue()
         with open(output, "ab") as log:
             self._process = subprocess.Popen(
-                [sys.executable, "-m", f"{PACKAGE}.server", *["fork"] * forks],
+                [*command, "fork" if forks else "no-fork"],
                 cwd=folder,
                 env=environment,
                 stdin=subprocess.PIPE,
@@ -56,21 +56,20 @@ class WorkerProcess:
             )
         threading.Thread(target=self._read, daemon=True).start()
 
-    def open(self, opening: Mapping[str, Any]) -> None:
-        """Begin a session. It answers "ready" or "closed"."""
-        os.truncate(self.output, 0)
+    def open_session(self, opening: Opening) -> None:
+        """Begin a session. The next event is "ready", or else the session's exit."""
         self.in_session = True
         self.send(opening)
 
-    def send(self, command: Mapping[str, Any] | None) -> None:
-        """If the process has gone, the next event says so."""
+    def send(self, message: Opening | RunMessage | None) -> None:
+        """None closes the session. If the process has gone, the next event says so."""
         assert self._process.stdin
         with contextlib.suppress(OSError):
-            self._process.stdin.write(json.dumps(command).encode() + b"\n")
+            self._process.stdin.write(json.dumps(message).encode() + b"\n")
             self._process.stdin.flush()
 
     def receive(self, patience: Callable[[], float]) -> Event | None:
-        """The next event, or None if there is none within so many seconds."""
+        """The next event, or None if there is none within `patience()` seconds."""
         began = time.monotonic()
         while not self._cancelled.is_set():
             try:
@@ -80,7 +79,7 @@ class WorkerProcess:
                     return None
                 continue
             if event["event"] != "forked":
-                return self._noted(event)
+                return self._tracked(event)
             self._groups.append(event["pid"])
         raise Cancelled
 
@@ -95,7 +94,10 @@ class WorkerProcess:
         """Let a session that is ending run its clean-up, but not for ever."""
         began = time.monotonic()
         while self.in_session:
-            if self.receive(lambda: _GRACE) is None or time.monotonic() - began > 4 * _GRACE:
+            if (
+                self.receive(lambda: _GRACE_SECONDS) is None
+                or time.monotonic() - began > 4 * _GRACE_SECONDS
+            ):
                 self.interrupt()
 
     def stop(self) -> None:
@@ -107,22 +109,23 @@ class WorkerProcess:
         with contextlib.suppress(OSError):
             self._process.stdin.close()
         with contextlib.suppress(subprocess.TimeoutExpired):
-            self._process.wait(1.0 if self._cancelled.is_set() else _GRACE)
+            self._process.wait(1.0 if self._cancelled.is_set() else _GRACE_SECONDS)
         if self._process.returncode is None:
             self._kill()
         self._process.wait()
 
-    def _noted(self, event: Event) -> Event:
-        if event["event"] == "ended":
+    def _tracked(self, event: Event) -> Event:
+        """Keep track of which processes are left. A worker's exit gets its real status here."""
+        if event["event"] != "exited":
+            return event
+        if event["process"] == "run":
             del self._groups[1:]
-        elif event["event"] == "closed":
-            self._groups.clear()
-            self.in_session = False
-        elif event["event"] == "gone":
+            return event
+        if event["process"] == "worker":
             self._kill()
-            self._groups.clear()
-            self.alive = self.in_session = False
-            return {"event": "closed", "status": self._process.wait()}
+            self.alive, event["status"] = False, self._process.wait()
+        self._groups.clear()
+        self.in_session = False
         return event
 
     def _kill(self) -> None:
@@ -140,7 +143,7 @@ class WorkerProcess:
         with self._process.stdout as lines:
             for line in filter(bytes.strip, lines):
                 with contextlib.suppress(ValueError):
-                    event = json.loads(line)
+                    event: Event = json.loads(line)
                     if isinstance(event, dict) and "event" in event:
                         self._events.put(event)
-        self._events.put({"event": "gone"})
+        self._events.put({"event": "exited", "process": "worker", "status": 0})

@@ -6,10 +6,19 @@ import ast
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
+from seedbug.flow.counting_lines import LogicalLines
 from seedbug.flow.listing import Listing
+from seedbug.flow.outline import outline
 from seedbug.flow.source import decode
-from seedbug.trial.faults.edits import Edit, called, expression_edits, statement_edits
+from seedbug.trial.faults.edits import (
+    FORMATTED_STRINGS,
+    Edit,
+    called,
+    expression_edits,
+    statement_edits,
+)
 from seedbug.trial.faults.model import LiveFault, digest
 from seedbug.trial.faults.source import Source, Span
 
@@ -17,6 +26,8 @@ MOST_IN_STATEMENT = 12
 MOST_IN_TABLE = 3
 """A table of a thousand constants is one statement, and gets what an ordinary one would."""
 
+_SMALLEST_TABLE = 8
+_LOGIC = (ast.Lambda, ast.Compare, ast.comprehension)
 _PRAGMA = r"#\s*pragma:?\s*no\s*mutate"
 _NEVER_RUN = re.compile(r"__name__\s*==\s*.__main__.")
 _TYPES = frozenset({"TypeVar", "ParamSpec", "TypeVarTuple", "NewType"})
@@ -27,25 +38,58 @@ _NOT_VALUES = frozenset({"annotation", "returns", "type_params", "pattern"})
 _BLOCKS = (ast.stmt, ast.ExceptHandler, ast.match_case)
 
 
-def candidates(source: Source, exclude_lines: Sequence[str] = ()) -> list[LiveFault]:
-    """A fault's id depends on its statement and function, and not on where in the file they are."""
-    listing = Listing(decode(source.data), [_PRAGMA, *exclude_lines])
+class Exclusions(NamedTuple):
+    """Patterns for the lines that get no fault: from seedbug's settings, and from coverage.py's."""
+
+    own: Sequence[str] = ()
+    coverage: Sequence[str] = ()
+
+
+def candidates(source: Source, exclusions: Exclusions = Exclusions()) -> list[LiveFault]:  # noqa: B008
+    """The file's faults, in the order of their sites.
+
+    An id depends on the fault's line and function, so it survives edits elsewhere in the file.
+    """
+    listing = Listing(decode(source.data), [_PRAGMA, *exclusions.own])
+    excluded = LogicalLines(listing, outline(source.tree.body), exclusions.coverage, ()).excluded
     seen: Counter[str] = Counter()
     faults = []
     for node, scope, in_function in _statements(source, listing):
-        own = []
+        if isinstance(node, _BLOCKS) and listing.span(node)[0] in excluded:
+            continue
+        own, data = [], _data_in(node, in_function)
         for edit in _edits(source, node, in_function):
             words = (source.lines[edit.node.lineno - 1], source.of(edit.node), edit.new)
             name = digest(source.file, scope, *("".join(text.split()) for text in words))
             seen[name] += 1
-            own.append(_fault(source, digest(name, seen[name])[:10], scope, edit))
+            fault = _fault(source, digest(name, seen[name])[:10], scope, edit)
+            own.append(fault._replace(data=edit.node in data))
         is_table = len(own) > MOST_IN_TABLE and all(fault.kind == "constant" for fault in own)
         faults += sorted(own)[: MOST_IN_TABLE if is_table else MOST_IN_STATEMENT]
     return sorted(faults, key=lambda fault: (fault.sites, fault.id))
 
 
+def _data_in(statement: ast.AST, in_function: bool) -> set[ast.AST]:
+    """The constants that are data: those assigned outside any function, and those in a table."""
+    is_setting = not in_function and isinstance(statement, ast.Assign | ast.AnnAssign)
+    found: set[ast.AST] = set()
+    waiting = [(statement, is_setting)]
+    while waiting:
+        node, is_data = waiting.pop()
+        if isinstance(node, ast.Dict | ast.List | ast.Set | ast.Tuple) and not is_data:
+            is_data = sum(map(_is_literal, ast.walk(node))) >= _SMALLEST_TABLE
+        if is_data and _is_literal(node):
+            found.add(node)
+        waiting += [(part, is_data and not isinstance(part, _LOGIC)) for part in _values(node)]
+    return found
+
+
+def _is_literal(node: ast.AST) -> bool:
+    return isinstance(node.operand if isinstance(node, ast.UnaryOp) else node, ast.Constant)
+
+
 def _fault(source: Source, name: str, scope: str, edit: Edit) -> LiveFault:
-    """Its line is the first that changes."""
+    """The fault for an edit. Its line is the first one that changes."""
     node, site = edit.node, source.site(edit.node)
     pairs = zip(source.of(node).split("\n"), edit.new.split("\n"), strict=False)
     line = node.lineno + next((at for at, (old, new) in enumerate(pairs) if old != new), 0)
@@ -61,11 +105,12 @@ def _spaced(source: Source, site: Span, new: str) -> str:
 
 
 def _statements(source: Source, listing: Listing) -> Iterator[tuple[ast.AST, str, bool]]:
+    """Each statement that may hold a fault, its scope's name, and whether that is a function."""
     waiting: list[tuple[ast.AST, str, bool]] = [(source.tree, "", False)]
     while waiting:
         node, scope, in_function = waiting.pop()
         blocks = [child for child in ast.iter_child_nodes(node) if isinstance(child, _BLOCKS)]
-        if _is_left_alone(source, node, listing):
+        if _gets_no_fault(source, node, listing):
             blocks = list(node.orelse) if isinstance(node, ast.If) else []
         else:
             yield node, scope, in_function
@@ -74,7 +119,7 @@ def _statements(source: Source, listing: Listing) -> Iterator[tuple[ast.AST, str
         waiting += [(child, scope, in_function) for child in reversed(blocks)]
 
 
-def _is_left_alone(source: Source, node: ast.AST, listing: Listing) -> bool:
+def _gets_no_fault(source: Source, node: ast.AST, listing: Listing) -> bool:
     if isinstance(node, _BLOCKS) and listing.excludes(node):
         return True
     if isinstance(node, ast.If):
@@ -112,6 +157,6 @@ def _values(parent: ast.AST) -> Iterator[ast.AST]:
     for part in parts:
         typed = isinstance(part, ast.Call) and called(part) in _TYPES
         typed |= isinstance(part, ast.Subscript) and getattr(part.value, "id", "") == "Literal"
-        formatted = type(part).__name__ in ("JoinedStr", "TemplateStr")
+        formatted = type(part).__name__ in FORMATTED_STRINGS
         if isinstance(part, ast.AST) and not (isinstance(part, _BLOCKS) or typed or formatted):
             yield part

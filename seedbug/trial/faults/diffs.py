@@ -16,7 +16,7 @@ def split_lines(data: bytes) -> list[bytes]:
 
 
 def unified(file: str, old: bytes, new: bytes) -> str:
-    """Context that is not UTF-8 is left out, so that the diff can nearly always travel as text."""
+    """The diff from `old` to `new`. Context that is not UTF-8 is left out, to keep it text."""
     before, after = split_lines(old), split_lines(new)
     head = f"--- {_name('a/' + file)}\n+++ {_name('b/' + file)}\n"
     for context in range(_CONTEXT, -1, -1):
@@ -29,7 +29,7 @@ def unified(file: str, old: bytes, new: bytes) -> str:
 
 
 def _hunks(before: list[bytes], after: list[bytes], context: int) -> Iterator[bytes]:
-    """Only the stretch that differs is compared: that is quick, and keeps the context even."""
+    """One hunk, from the first difference to the last. Comparing only that stretch is quick."""
     start = _common(before, after)
     tail = _common(before[start:][::-1], after[start:][::-1])
     old, new = before[start : len(before) - tail], after[start : len(after) - tail]
@@ -59,7 +59,7 @@ def _marked(sign: bytes, lines: list[bytes]) -> Iterator[bytes]:
 
 
 def _name(path: str) -> str:
-    """A tab ends a name that has spaces. Stranger names are quoted as in C."""
+    """A path as `patch` reads it: ended by a tab if it has spaces, or quoted as in C."""
     if path.isprintable() and not {'"', "\\"} & set(path):
         return path + "\t" * (" " in path)
     data = path.encode("utf-8", "surrogateescape")

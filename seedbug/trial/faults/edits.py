@@ -13,6 +13,8 @@ from typing import NamedTuple
 
 from seedbug.trial.faults.source import Source
 
+FORMATTED_STRINGS = ("JoinedStr", "TemplateStr")  # By name, as t-strings are new in Python 3.14.
+
 _BOUNDARIES = {ast.Lt: "<=", ast.LtE: "<", ast.Gt: ">=", ast.GtE: ">"}
 _OPPOSITES = {
     **{ast.Eq: "!=", ast.NotEq: "==", ast.Is: "is not", ast.IsNot: "is"},
@@ -67,9 +69,9 @@ def expression_edits(source: Source, node: ast.expr, parent: ast.AST) -> Iterato
     elif isinstance(node, ast.BoolOp):
         yield from _connectives(source, node)
     elif isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not):
-        yield Edit("negated-condition", node, _alone(source, node.operand))
+        yield Edit("negated-condition", node, _bracketed(source, node.operand))
     elif isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub | ast.Invert):
-        yield Edit("operator", node, _alone(source, node.operand, _ATOMS))
+        yield Edit("operator", node, _bracketed(source, node.operand, _ATOMS))
     elif isinstance(node, ast.IfExp):
         yield from _negated(source, node.test)
     elif isinstance(node, ast.Call):
@@ -95,7 +97,7 @@ def _connectives(source: Source, node: ast.BoolOp) -> Iterator[Edit]:
     yield from _operator(source, "operator", node, pairs, other)
     for dropped in node.values:
         if not _affects_scope(dropped):
-            kept = [_alone(source, value) for value in node.values if value is not dropped]
+            kept = [_bracketed(source, value) for value in node.values if value is not dropped]
             yield Edit("dropped-condition", node, f" {word} ".join(kept))
 
 
@@ -106,7 +108,7 @@ def _operator(
     pairs: list[tuple[ast.expr, ast.expr]],
     word: str,
 ) -> Iterator[Edit]:
-    """Put `word` between each pair of operands, where there are also brackets and comments."""
+    """Replace the operator between each pair of operands by `word`. Brackets and comments stay."""
     site, text = source.site(node), source.text
     parts, done = [], site.start
     for left, right in pairs:
@@ -120,11 +122,11 @@ def _operator(
 
 
 def _negated(source: Source, test: ast.expr) -> Iterator[Edit]:
-    """Unless another edit already does just that."""
+    """Put `not` before a condition, unless another kind of edit already reverses it."""
     if isinstance(test, ast.Compare) and len(test.ops) == 1 and type(test.ops[0]) in _OPPOSITES:
         return
     if not isinstance(test, ast.Constant | ast.UnaryOp):
-        yield Edit("negated-condition", test, f"not {_alone(source, test, _ATOMS)}")
+        yield Edit("negated-condition", test, f"not {_bracketed(source, test, _ATOMS)}")
 
 
 def _swapped(source: Source, call: ast.Call) -> Iterator[Edit]:
@@ -156,7 +158,7 @@ def called(call: ast.Call) -> str:
     return str(getattr(call.func, "attr", getattr(call.func, "id", "")))
 
 
-def _alone(source: Source, node: ast.expr, bare: tuple[type, ...] = _TESTS) -> str:
+def _bracketed(source: Source, node: ast.expr, bare: tuple[type, ...] = _TESTS) -> str:
     """An operand, in brackets unless it is one line of a kind that can stand `bare`."""
     fits = isinstance(node, bare) and node.lineno == node.end_lineno
     return source.of(node) if fits else f"({source.of(node)})"
@@ -176,11 +178,12 @@ def _is_computed(node: ast.expr) -> bool:
 
 
 def _is_text(node: ast.expr) -> bool:
-    """Arithmetic on a string only raises, which says nothing about the tests."""
-    return isinstance(node, ast.JoinedStr) or (
+    """Whether this is a string. Another operator on one only raises, which tests nothing."""
+    return type(node).__name__ in FORMATTED_STRINGS or (
         isinstance(node, ast.Constant) and isinstance(node.value, str | bytes)
     )
 
 
 def _affects_scope(node: ast.AST) -> bool:
+    """Whether dropping it could make a name global, or a generator a plain function."""
     return any(isinstance(inner, _SCOPING) for inner in ast.walk(node))

@@ -8,12 +8,16 @@ from typing import NamedTuple
 
 from seedbug.trial.faults.source import Source, Span, with_last_probe
 
-LIVE = -1
+FAULT_PROBE = -1
 """The number of the probe on a planted fault."""
 
 
 class LiveFault(NamedTuple):
-    """A small edit puts `new` at its one site. An undone fix has whole files in `undone`."""
+    """A small edit puts `new` at its one site. An undone fix has whole files in `undone`.
+
+    `scope` is the dotted name of the function or class around it. `data` is true for a changed
+    constant in a table or a setting, and false for a fault in logic.
+    """
 
     id: str
     file: str
@@ -24,6 +28,7 @@ class LiveFault(NamedTuple):
     sites: tuple[Span, ...]
     new: str = ""
     undone: tuple[tuple[str, bytes], ...] = ()
+    data: bool = False
 
     def files(self, sources: Mapping[str, Source]) -> dict[str, bytes]:
         """The changed files, exactly as the fault's diff leaves them."""
@@ -32,10 +37,12 @@ class LiveFault(NamedTuple):
         return {self.file: sources[self.file].replaced(self.sites[0], self.new)}
 
     def probed_files(self, sources: Mapping[str, Source]) -> dict[str, bytes]:
-        """The same with a probe, which proves that the faulty code ran."""
+        """The changed files with a probe on the fault, which proves that the faulty code ran."""
         if self.undone:
-            return {file: with_last_probe(data, LIVE) for file, data in self.undone}
-        return {self.file: sources[self.file].replaced_and_probed(self.sites[0], self.new, LIVE)}
+            return {file: with_last_probe(data, FAULT_PROBE) for file, data in self.undone}
+        return {
+            self.file: sources[self.file].replaced_and_probed(self.sites[0], self.new, FAULT_PROBE)
+        }
 
 
 def digest(*parts: object) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import re
 from collections.abc import Iterable
+from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
 
 
 class Span(NamedTuple):
-    """The characters of an expression, or of a simple `statement`, in a file."""
+    """A site: the offsets in a file's text of an expression, or of a simple `statement`."""
 
     file: str
     start: int
@@ -25,12 +26,11 @@ class Span(NamedTuple):
 
 
 class Source:
-    """`data` is the file's bytes, `text` the same with its line endings kept."""
+    """`data` is the file's bytes, and `text` is those decoded, with the line endings kept."""
 
     def __init__(self, file: str, data: bytes) -> None:
         self.file = file
         self.data = data
-        self.tree = parse(data)
         self._encoding = source_encoding(data)
         try:
             self.text = data.decode(self._encoding, "surrogateescape")
@@ -42,8 +42,13 @@ class Source:
         self.lines: list[str] = _LINE.findall(self.text)
         self._starts = [0, *accumulate(map(len, self.lines))]
 
+    @cached_property
+    def tree(self) -> ast.Module:
+        """The syntax tree. Raises if this Python rejects the file."""
+        return parse(self.data)
+
     def encode(self, text: str) -> bytes:
-        """Text as this file would hold it."""
+        """Text in this file's encoding."""
         return text.encode(self._encoding, "surrogateescape")
 
     def site(self, node: ast.expr | ast.stmt) -> Span:
@@ -62,7 +67,7 @@ class Source:
         return self.encode(self.text[: site.start] + new + self.text[site.end :])
 
     def replaced_and_probed(self, site: Span, new: str, number: int) -> bytes:
-        """The same with a probe on the edit, and with every other line where it was."""
+        """The file with one edit and a probe on it. Every other line keeps its number."""
         lost = _breaks(self.text[site.start : site.end]) - _breaks(new)
         before, after = _probe(site, f"{number}" + "\n" * lost)
         return self.replaced(site, before + new + after)
@@ -81,7 +86,7 @@ class Source:
         return with_last_probe(self.encode("".join(parts) + self.text[done:]), whole)
 
     def _offset(self, line: int, column: int) -> int:
-        """Python counts columns in bytes of UTF-8."""
+        """The position in `text` of a node's line and column, which counts bytes of UTF-8."""
         text = self.lines[line - 1]
         if not text.isascii():
             head = text.encode("utf-8", "surrogateescape")[:column]
@@ -90,12 +95,12 @@ class Source:
 
 
 def with_last_probe(data: bytes, number: int) -> bytes:
-    """A file that reports when it has been imported."""
+    """The file with a probe after its last line, which shows that it has been imported."""
     return data + f"\n\n{PROBE}({number})\n".encode()
 
 
 def compiles(data: bytes) -> bool:
-    """Whether Python takes a file."""
+    """Whether this Python can compile a file."""
     try:
         with quiet_compiler():
             compile(data, "<fault>", "exec", dont_inherit=True)

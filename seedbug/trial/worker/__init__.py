@@ -1,9 +1,13 @@
-"""What runs in the processes that import the user's code.
+"""The part of a trial that runs in the processes that import the user's code.
 
-There it is loaded as `_seedbug_trial`, apart from seedbug, so it uses relative imports and needs
-only the standard library and pytest. Tests mock `os`, `time` and `json`, so whatever is used
-while they run is bound at import.
+Those processes may belong to another Python, in which seedbug is not installed, and the project
+under trial may be seedbug itself. So this folder is loaded under the name `_seedbug_trial`, uses
+relative imports, and needs only the standard library and the test framework. Tests mock `os`,
+`time` and `json`, so functions that are called while tests run are bound at import.
 """
 
 PACKAGE = "_seedbug_trial"
 PROBE = "__seedbug_probe__"
+"""The built-in function that a probe in the source calls, with the probe's number."""
+JOB = "SEEDBUG_TRIAL_JOB"
+"""The environment variable that holds a job's number, when several jobs run at once."""

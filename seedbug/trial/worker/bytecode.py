@@ -13,9 +13,9 @@ from typing import Any
 
 
 def cache_within(lane: str) -> None:
-    """Nothing is written outside `lane` that would not have been."""
+    """Turn the writing of bytecode back on, but only for paths under the directory `lane`."""
     rewrite: Any = sys.modules.get("_pytest.assertion.rewrite")
-    if not sys.dont_write_bytecode or not hasattr(rewrite, "get_cache_dir"):
+    if not sys.dont_write_bytecode or (rewrite and not hasattr(rewrite, "get_cache_dir")):
         return
     set_data = SourceFileLoader.set_data
 
@@ -24,5 +24,6 @@ def cache_within(lane: str) -> None:
             set_data(loader, path, data, **options)
 
     SourceFileLoader.set_data = set_data_within  # type: ignore[method-assign, assignment]
-    rewrite.get_cache_dir = lambda path: Path(lane, "rewritten", *path.parts[1:-1])
+    if rewrite:
+        rewrite.get_cache_dir = lambda path: Path(lane, "rewritten", *path.parts[1:-1])
     sys.dont_write_bytecode = False

@@ -1,15 +1,20 @@
-"""Lines of JSON to and from the process that leads the trial."""
+"""The worker's end of the pipes to the trial. Each message is one line of JSON."""
 
 from __future__ import annotations
 
 import os
 from json import dumps, loads
 from os import read, write
-from typing import Any
+from typing import cast
+
+from .messages import Event, Opening, RunMessage
 
 
 class Channel:
-    """Takes over standard input and output. Forks share it, so it reads no further than asked."""
+    """Takes over standard input and output, and sends what the tests print to standard error.
+
+    Forks share the pipes, so nothing is buffered.
+    """
 
     def __init__(self) -> None:
         self._commands, self._events = os.dup(0), os.dup(1)
@@ -18,18 +23,24 @@ class Channel:
         os.close(nothing)
         os.dup2(2, 1)
 
-    def send(self, event: str, **details: Any) -> None:
-        """Each starts a new line, in case the last writer was killed in the middle of one."""
-        data = f"\n{dumps({'event': event, **details})}\n".encode()
+    def send(self, event: Event) -> None:
+        """Each event starts a new line, in case the last writer was killed in the middle of one."""
+        data = f"\n{dumps(event)}\n".encode()
         while data:
             data = data[write(self._events, data) :]
 
-    def receive(self) -> dict[str, Any] | None:
-        """The next command, or None when there are no more."""
+    def receive_opening(self) -> Opening | None:
+        """The next session to start, or None when the trial is over."""
+        return cast("Opening | None", self._receive())
+
+    def receive_command(self) -> RunMessage | None:
+        """The next tests to run, or None when the session should close."""
+        return cast("RunMessage | None", self._receive())
+
+    def _receive(self) -> object:
         data = b""
         while not data.endswith(b"\n"):
             if not (more := read(self._commands, 1 << 16)):
                 return None
             data += more
-        command: dict[str, Any] | None = loads(data)
-        return command
+        return loads(data)

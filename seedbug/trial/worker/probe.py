@@ -1,4 +1,8 @@
-"""The probe that shows that a site ran. Child processes report through the lane's log."""
+"""The built-in function that probes call, to show that a place in the source ran.
+
+The process that runs the tests keeps the probes' numbers in `hits`. Its child processes append them
+to the lane's log, which `hits.HitCollector` reads.
+"""
 
 from __future__ import annotations
 
@@ -15,21 +19,21 @@ _noted: set[tuple[str, object]] = set()
 
 
 def install(log: str) -> None:
-    """Report to the log, as a child does."""
+    """Make probes write to `log`, in this process and in its forks."""
     global _log
     _log = log
-    _follow()
+    _write_hits_to_log()
     if hasattr(os, "register_at_fork"):
-        os.register_at_fork(after_in_child=_follow)
+        os.register_at_fork(after_in_child=_write_hits_to_log)
 
 
-def lead() -> None:
-    """This process runs the tests, so it keeps its hits in `hits`."""
+def keep_hits_in_memory() -> None:
+    """Make probes add to `hits`. Call it in the process that runs the tests."""
     setattr(builtins, PROBE, hits.add)
 
 
 def note(topic: str, subject: object) -> None:
-    """Write a line to the log, once."""
+    """Append a line to the lane's log, unless this process already has."""
     if (topic, subject) not in _noted:
         _noted.add((topic, subject))
         try:
@@ -40,6 +44,6 @@ def note(topic: str, subject: object) -> None:
             pass
 
 
-def _follow() -> None:
+def _write_hits_to_log() -> None:
     _noted.clear()
     setattr(builtins, PROBE, lambda site: note("hit", site))

@@ -1,4 +1,4 @@
-"""Forks, and makes sure that what a fork started ends with it."""
+"""Runs an action in a fork, and ends every process that the fork started."""
 
 from __future__ import annotations
 
@@ -9,10 +9,12 @@ import signal
 import sys
 import traceback
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from os import _exit
+from typing import Literal
 
 from .channel import Channel
+from .messages import WORKER_BUG
 
 _SET_CHILD_SUBREAPER = 36
 
@@ -26,30 +28,55 @@ def adopt_orphans() -> None:
             ctypes.CDLL(None).prctl(_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
 
 
-def in_fork(action: Callable[[], object], channel: Channel, last_word: str) -> None:
-    """Run `action` in a process group of its own, end the group, and then send `last_word`."""
+def in_fork(
+    action: Callable[[], object], channel: Channel, process: Literal["run", "session"]
+) -> None:
+    """Run `action` in a process group of its own, end the group, and report its exit."""
     watch, alive = os.pipe()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The threads that it warns of are native thread pools.
         child = os.fork()
     if child == 0:
+        status = 0
         try:
-            os.close(watch)
-            os.setpgid(0, 0)
-            channel.send("forked", pid=os.getpid())
-            action()
-            _exit(0)
-        except BaseException:
-            traceback.print_exc()
+            with exit_on_worker_bug():
+                os.close(watch)
+                os.setpgid(0, 0)
+                channel.send({"event": "forked", "pid": os.getpid()})
+                action()
+        except SystemExit as ending:  # The user's code raised it.
+            status = ending.code if isinstance(ending.code, int) else int(ending.code is not None)
         finally:
-            _exit(70)
+            _exit(status)
     os.close(alive)
     _wait(child, watch)
     os.close(watch)
     end_group(child)
     status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
     end_children()
-    channel.send(last_word, status=status)
+    channel.send({"event": "exited", "process": process, "status": status})
+
+
+@contextlib.contextmanager
+def exit_on_worker_bug() -> Iterator[None]:
+    """Print an exception that no test runner has handled, and end with a status that says so."""
+    try:
+        yield
+    except SystemExit:
+        raise
+    except BaseException:
+        try:
+            traceback.print_exc(file=sys.__stderr__)
+        finally:
+            _exit(WORKER_BUG)
+
+
+def flush_output() -> None:
+    """Write out what was printed. A fork ends without doing so."""
+    for stream in (sys.__stdout__, sys.__stderr__):
+        with contextlib.suppress(OSError, ValueError):
+            if stream:
+                stream.flush()
 
 
 def has_children() -> bool:
@@ -94,7 +121,10 @@ def end_children() -> None:
 
 
 def _wait(child: int, watch: int) -> None:
-    """Until the child has ended or our parent has. The child keeps its id until it is reaped."""
+    """Wait until the child or our own parent has ended. The child is left to be reaped.
+
+    `watch` is a pipe that closes when the child ends, which spares polling until then.
+    """
     parent, closed = os.getppid(), False
     while not os.waitid(os.P_PID, child, os.WEXITED | os.WNOHANG | os.WNOWAIT):
         if os.getppid() != parent:

@@ -1,4 +1,7 @@
-"""A pytest session that collects once, and then runs tests on command."""
+"""A session collects the tests once, and then runs some of them whenever the trial asks.
+
+This is the part that pytest, unittest and plain commands have in common.
+"""
 
 from __future__ import annotations
 
@@ -7,134 +10,203 @@ import os
 import random
 import sys
 import threading
-from collections import Counter
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from contextlib import suppress
 from functools import partial
-from time import process_time
-from typing import Any
-
-import pytest
+from os import getpid, write
+from typing import Any, NamedTuple
 
 from . import probe, state
 from .bytecode import cache_within
 from .channel import Channel
+from .hits import HitCollector
+from .identity import announce_job
 from .limits import limit_memory, limit_time, peak_memory
-from .options import OptionOverrides
-from .processes import adopt_orphans, has_children, in_fork
+from .messages import Opening, Outcome, RunMessage
+from .processes import adopt_orphans, flush_output, has_children, in_fork
 from .redirect import Redirect
-from .runner import Runner
-from .swap import Functions, Swap
+from .swap import LoadedFunctions, Swap
 
 
-class WorkerSession:
-    """A pytest plugin that takes the place of the loop over the tests."""
+class _Clocks:
+    """The real clocks. freezegun replaces every module-level name for one, but not these."""
 
-    def __init__(self, channel: Channel, opening: dict[str, Any]) -> None:
+    wall, cpu = time.perf_counter, time.process_time
+
+
+class SingleResult(NamedTuple):
+    """How one test went. `error` describes what it raised, if it failed."""
+
+    outcome: Outcome
+    error: str = ""
+
+
+class WorkerSession(ABC):
+    """A subclass starts its test runner, and calls `serve` where the runner would run the tests.
+
+    It adds the values of fixtures that several tests share to `shared_values`.
+    """
+
+    def __init__(self, channel: Channel, opening: Opening) -> None:
+        self.opening = opening
+        self.hits = HitCollector(opening["log"])
+        self.redirect = next(finder for finder in sys.meta_path if isinstance(finder, Redirect))
+        self.shared_values: list[object] = []
         self._channel = channel
-        self._opening = opening
-        self._runner = Runner(channel, os.open(opening["log"], os.O_RDONLY))
-        self._redirect = next(finder for finder in sys.meta_path if isinstance(finder, Redirect))
-        self._keys: dict[pytest.Item, str] = {}
-        self._counts: Counter[str] = Counter()
-        self._items: dict[str, pytest.Item] = {}
-        self._errors: list[str] = []
+        self._keys: dict[str, str] = {}
+
+    @abstractmethod
+    def start_runner(self) -> None:
+        """Run the user's test runner to its end."""
+
+    @abstractmethod
+    def run_test(self, key: str, next_key: str | None) -> SingleResult:
+        """Run one test, and tear down the fixtures that the next one does not need."""
+
+    def tear_down(self) -> None:  # noqa: B027 - A plain command has nothing to tear down.
+        """Tear down the remaining fixtures, when a run stops at a failure."""
 
     def run(self) -> None:
-        """Run pytest."""
-        probe.lead()
-        cache_within(self._opening["lane"] + os.sep)
-        limit_memory(self._opening["memory"])
-        limit_time(self._opening["limit"])
-        self._lead_rewriter()
-        plugins = [self, self._runner, OptionOverrides(self._opening["basetemp"])]
-        pytest.main(self._opening["arguments"], plugins)
+        """Set up this process as the runner's own would be, and start the runner."""
+        opening = self.opening
+        probe.keep_hits_in_memory()
+        announce_job(opening["job"])
+        cache_within(opening["lane"] + os.sep)
+        limit_memory(opening["usual_memory"])
+        limit_time(opening["cpu_limit"])
+        sys.argv = [opening["script"] or opening["module"], *opening["arguments"]]
+        if opening["script"] and not sys.flags.safe_path:
+            sys.path[0] = os.path.dirname(os.path.realpath(opening["script"]))
+        self.start_runner()
+        flush_output()
 
-    def _lead_rewriter(self) -> None:
-        """pytest finds plugins' modules by itself, and the project may be an installed plugin."""
-        hook: Any = sys.modules["_pytest.assertion.rewrite"].AssertionRewritingHook
-        find = hook._find_spec
-        hook._find_spec = staticmethod(lambda *what: self._redirect.find_spec(*what) or find(*what))
+    def is_new_error(self, file: str) -> bool:
+        """Whether a file that cannot be collected now could be without the fault."""
+        known = self.opening["known_errors"]
+        return known is not None and file not in known
 
-    def pytest_configure(self, config: pytest.Config) -> None:
-        self._config = config
-
-    def pytest_itemcollected(self, item: pytest.Item) -> None:
-        """Parameters' ids can hold addresses and paths, so tests are known by their position."""
-        path, _, name = item.nodeid.partition("::")
-        function = f"{path}::{name.partition('[')[0]}"
-        self._keys[item] = f"{function}#{self._counts[function]}"
-        self._counts[function] += 1
-
-    def pytest_collectreport(self, report: pytest.CollectReport) -> None:
-        tolerated = self._opening["tolerated"]
-        if report.failed:
-            self._errors.append(report.nodeid)
-            if tolerated is not None and report.nodeid not in tolerated:
-                self._config.option.no_summary = "MemoryError" not in report.longreprtext
-                pytest.exit("a file cannot be collected")
-
-    @pytest.hookimpl(tryfirst=True)
-    def pytest_runtestloop(self, session: pytest.Session) -> bool:
+    def serve(
+        self,
+        tests: dict[str, str],
+        errors: Collection[str] = (),
+        hypothesis_tests: Collection[str] = (),
+        may_fork: bool = True,
+    ) -> None:
+        """Announce the `tests`, by key and name, and run them until the session is closed."""
         limit_time(0)
-        if self._errors and not session.config.option.continue_on_collection_errors:
-            return True
-        session.config.option.no_summary = True  # Nobody reads it, and plugins make it slow.
-        self._items = {self._keys.get(item, item.nodeid): item for item in session.items}
-        forks = self._opening["forks"] and threading.active_count() == 1 and not has_children()
+        _tame_hypothesis()
+        self._keys = tests
+        forks = may_fork and self.opening["forks"]
+        forks = forks and threading.active_count() == 1 and not has_children()
+        flush_output()
         self._channel.send(
-            "ready",
-            tests={key: item.nodeid for key, item in self._items.items()},
-            searching=[key for key, item in self._items.items() if _searches(item)],
-            errors=self._errors,
-            hits=self._runner.take_hits(),
-            forks=forks,
-            cpu=process_time(),
+            {
+                "event": "ready",
+                "tests": tests,
+                "hypothesis_tests": list(hypothesis_tests),
+                "errors": list(errors),
+                "hits": self.hits.take(),
+                "forks": forks,
+                "cpu": _Clocks.cpu(),
+            }
         )
         if forks:
-            self._serve()
-        elif command := self._channel.receive():
-            self._attempt(command)
-        return True
+            self._serve_in_forks()
+        elif command := self._channel.receive_command():
+            self._carry_out(command)
 
-    def _serve(self) -> None:
-        functions = Functions(self._opening["copy"])
-        self._runner.shared.clear()
+    def _serve_in_forks(self) -> None:
+        functions = LoadedFunctions(self.opening["copy"])
+        self.hits.shared.clear()
         adopt_orphans()
         gc.freeze()  # A fork's collector would otherwise touch, and so copy, every page.
-        while command := self._channel.receive():
-            swap = functions.swap(*command["swap"]) if command["swap"] else []
+        while command := self._channel.receive_command():
+            swap = functions.swap_for(**command["swap"]) if command["swap"] else []
             if swap is None:
-                self._channel.send("refused")
+                self._channel.send({"event": "stopped", "reason": "refused"})
             else:
-                action = partial(self._attempt_in_fork, command, swap, random.getstate())
-                in_fork(action, self._channel, "ended")
+                action = partial(self._swap_and_carry_out, command, swap, random.getstate())
+                in_fork(action, self._channel, "run")
 
-    def _attempt_in_fork(self, command: dict[str, Any], swap: Swap, chance: Any) -> None:
-        random.setstate(chance)  # Forking reseeds it, and a conftest file may have seeded it.
-        probe.lead()
+    def _swap_and_carry_out(self, command: RunMessage, swap: Swap, random_state: Any) -> None:
+        random.setstate(random_state)  # Forking reseeds it, and a conftest file may have seeded it.
+        probe.keep_hits_in_memory()
         for function, code in swap:
             function.__code__ = code
-        self._attempt(command)
+        self._carry_out(command)
 
-    def _attempt(self, command: dict[str, Any]) -> None:
-        runner, keys = self._runner, command["tests"]
-        if command["whole"]:
-            keys = list(dict.fromkeys([*keys, *self._items]))[:: command["step"]]
-        runner.run([(key, self._items[key]) for key in keys if key in self._items], command)
+    def _carry_out(self, command: RunMessage) -> None:
+        keys = [*command["tests"], *(self._keys if command["whole_suite"] else ())]
+        keys = [key for key in dict.fromkeys(keys) if key in self._keys]
+        finished = self._run_tests(keys[::-1] if command["backwards"] else keys, command)
         if command["survey"]:
-            self._redirect.note_strays()
-        hits, left = runner.take_hits(), None
-        if command["state"] and not runner.stopped:
-            left = state.digest(self._opening["copy"], self._opening["lane"], runner.fixtures)
+            self.redirect.note_modules_from_elsewhere()
+        hits, digest = self.hits.take(), None
+        if command["digest_state"] and finished:
+            digest = state.digest(self.opening["copy"], self.opening["lane"], self.shared_values)
+        flush_output()
         self._channel.send(
-            "done",
-            hits=hits,
-            state=left,
-            shared=list(runner.shared),
-            notes=list(runner.notes),
-            memory=peak_memory() if command["survey"] else 0,
+            {
+                "event": "done",
+                "hits": hits,
+                "shared_hits": list(self.hits.shared),
+                "state": digest,
+                "notes": list(self.hits.notes),
+                "peak_memory": peak_memory() if command["survey"] else 0,
+            }
         )
 
+    def _run_tests(self, keys: list[str], command: RunMessage) -> bool:
+        """Returns False if it stopped at a failure. A survey never does."""
+        ignored, process, send = set(command["ignored"]), getpid(), self._channel.send
+        self.hits.rewind()
+        for key, next_key in zip(keys, [*keys[1:], None], strict=False):
+            send({"event": "started", "test": key})
+            limit_time(command["cpu_limits"].get(key, command["default_cpu_limit"]))
+            began = _Clocks.wall()
+            outcome, error = self.run_test(key, next_key)
+            if getpid() != process:
+                raise SystemExit("a process that a test forked came back to the test runner")
+            limit_time(0)
+            seconds = _Clocks.wall() - began
+            if outcome == "failed":
+                write(2, f"FAILED {self._keys[key]}: {error[:500]}\n".encode(errors="replace"))
+            if command["survey"]:
+                hits = self.hits.take()
+                send(
+                    {
+                        "event": "surveyed",
+                        "test": key,
+                        "outcome": outcome,
+                        "seconds": seconds,
+                        "hits": hits,
+                    }
+                )
+            elif outcome == "failed" and key not in ignored:
+                memory = error.startswith("MemoryError")
+                send({"event": "stopped", "reason": "memory" if memory else "failed"})
+                with suppress(Exception):  # Fixtures may hold things outside this process.
+                    self.tear_down()
+                return False
+        return True
 
-def _searches(item: pytest.Item) -> bool:
-    """Hypothesis can take far longer to fail than to pass, as it looks for more failures."""
-    return isinstance(item, pytest.Function) and hasattr(item.obj, "hypothesis")
+
+def describe(error: BaseException) -> str:
+    """An exception's type and message, without the traceback, which is slow to format."""
+    if isinstance(error, MemoryError):
+        return "MemoryError"
+    try:
+        return f"{type(error).__name__}: {error}"
+    except Exception:
+        return type(error).__name__
+
+
+def _tame_hypothesis() -> None:
+    """Seed Hypothesis, if the tests have imported it, and turn off its shrinking of examples."""
+    if engine := sys.modules.get("hypothesis.internal.conjecture.engine"):
+        vars(engine)["MAX_SHRINKS"] = 0
+    core: Any = sys.modules.get("hypothesis.core")
+    if getattr(core, "global_force_seed", 0) is None:
+        core.global_force_seed = 1

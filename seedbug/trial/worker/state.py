@@ -1,6 +1,7 @@
-"""A digest of what tests leave behind in memory, where later tests could meet it.
+"""A digest of what tests leave behind in memory, where it could affect later tests.
 
-It calls none of the user's code.
+If a fault changes the digest, a test that never runs the faulty line might still fail. Taking the
+digest calls none of the user's code.
 """
 
 from __future__ import annotations
@@ -14,32 +15,37 @@ from hashlib import sha256
 from types import FunctionType, ModuleType
 from typing import Any
 
+from . import JOB
+from .identity import XDIST_VARIABLES
+
 _MOST_OBJECTS = 300_000
-_PLAIN = frozenset({str, bytes, bytearray, int, float, complex, bool, type(None), range})
-_PRINTED = frozenset({"datetime", "decimal", "fractions", "pathlib", "re", "uuid", "array"})
-_OPENED = frozenset(
+_SCALAR_TYPES = frozenset({str, bytes, bytearray, int, float, complex, bool, type(None), range})
+_MODULES_WITH_SAFE_REPR = frozenset(
+    {"datetime", "decimal", "fractions", "pathlib", "re", "uuid", "array"}
+)
+_CONTAINER_MODULES = frozenset(
     {"builtins", "collections", "functools", "types", "_thread", "weakref", "queue"}
 )
-_CLOSED = frozenset({"module", "code", "frame", "traceback", "generator", "coroutine"})
-_INCIDENTAL = frozenset(
+_OPAQUE_TYPES = frozenset({"module", "code", "frame", "traceback", "generator", "coroutine"})
+_IGNORED_NAMES = frozenset(
     {"__builtins__", "__warningregistry__", "__slotnames__", "__annotations__", "__doc__"}
 )
-_VOLATILE = ("PYTEST_CURRENT_TEST", "COLUMNS", "LINES")
+_IGNORED_VARIABLES = ("PYTEST_CURRENT_TEST", "COLUMNS", "LINES", JOB, *XDIST_VARIABLES)
 
 
 def digest(copy: str, lane: str, fixtures: Iterable[object]) -> str | None:
-    """Of the project's modules, shared fixtures and the process. None if there is too much."""
+    """Covers the project's modules, shared `fixtures` and the process. None if that is too much."""
     modules = {
         name: module
         for name, module in sorted(sys.modules.copy().items())
         if issubclass(type(module), ModuleType)
         and str(_names(module).get("__file__")).startswith(copy)
     }
-    variables = sorted(item for item in os.environ.items() if item[0] not in _VOLATILE)
+    variables = sorted(item for item in os.environ.items() if item[0] not in _IGNORED_VARIABLES)
     try:
         words = [repr([variables, os.getcwd(), sys.path, sys.getrecursionlimit()])]
         words.append(str(len(warnings.filters)))
-        waiting = [*fixtures, *(_lasting(_names(module)) for module in modules.values())]
+        waiting = [*fixtures, *(_without_ignored(_names(module)) for module in modules.values())]
         if not _describe(waiting, set(modules), words):
             return None
     except Exception:  # Whatever cannot be described is not known to be clean.
@@ -48,11 +54,18 @@ def digest(copy: str, lane: str, fixtures: Iterable[object]) -> str | None:
 
 
 def _describe(waiting: list[Any], own: set[str], words: list[str]) -> bool:
+    """Add words for all that `waiting` leads to, and return whether that was within the limit.
+
+    `own` has the names of the project's modules. Other libraries' objects are not opened.
+    """
     seen: dict[int, tuple[int, Any]] = {}
     while waiting and len(words) < _MOST_OBJECTS:
         item = waiting.pop()
         kind = type(item)
-        if kind in _PLAIN or str(kind.__module__).partition(".")[0] in _PRINTED:
+        if (
+            kind in _SCALAR_TYPES
+            or str(kind.__module__).partition(".")[0] in _MODULES_WITH_SAFE_REPR
+        ):
             words.append(repr(item))
         elif kind is not tuple and id(item) in seen:
             words.append(f"@{seen[id(item)][0]}")
@@ -67,7 +80,7 @@ def _describe(waiting: list[Any], own: set[str], words: list[str]) -> bool:
 
 def _parts(item: Any, kind: type, own: set[str]) -> list[Any]:
     if issubclass(kind, type):
-        return [item.__name__, *([_lasting(vars(item))] if item.__module__ in own else [])]
+        return [item.__name__, *([_without_ignored(vars(item))] if item.__module__ in own else [])]
     if kind is FunctionType:
         held = [item.__closure__, item.__defaults__, item.__kwdefaults__, item.__dict__]
         return [item.__qualname__, *held]
@@ -75,7 +88,7 @@ def _parts(item: Any, kind: type, own: set[str]) -> list[Any]:
         return [*item, *item.values()]
     if kind.__module__ in own:
         return _of_instance(item, kind)
-    if kind.__module__ in _OPENED and kind.__name__ not in _CLOSED:
+    if kind.__module__ in _CONTAINER_MODULES and kind.__name__ not in _OPAQUE_TYPES:
         return get_referents(item)
     return []
 
@@ -93,5 +106,5 @@ def _names(item: Any) -> dict[str, Any]:
     return names
 
 
-def _lasting(names: Any) -> dict[str, Any]:
-    return {name: value for name, value in names.items() if name not in _INCIDENTAL}
+def _without_ignored(names: Any) -> dict[str, Any]:
+    return {name: value for name, value in names.items() if name not in _IGNORED_NAMES}

@@ -15,7 +15,7 @@ from . import PROBE
 Swap = list[tuple[FunctionType, CodeType]]
 
 
-class Functions:
+class LoadedFunctions:
     """Every loaded function of the project, found also behind decorators and in closures."""
 
     def __init__(self, copy: str) -> None:
@@ -27,20 +27,20 @@ class Functions:
                 if path.startswith(copy):
                     self._loaded[path, *_key(item.__code__)].append(item)
 
-    def swap(self, path: str, original: str) -> Swap | None:
-        """What brings the functions of `original` up to the file at `path`, which has a probe.
+    def swap_for(self, faulty: str, original: str) -> Swap | None:
+        """The new code for each function that holds the probe in the file `faulty`.
 
         None if that cannot be done exactly, as when another tool has rewritten a function.
         """
         try:
-            before, after = _codes(path, _read(original)), _codes(path, _read(path))
+            before, after = _codes(faulty, _read(original)), _codes(faulty, _read(faulty))
         except (SyntaxError, RecursionError):
             return None
         found = []
         for key, codes in after.items():
             if not any(PROBE in inner.co_names for code in codes for inner in _walk(code)):
                 continue
-            for function in self._loaded.get((path, *key), ()):
+            for function in self._loaded.get((faulty, *key), ()):
                 present = function.__code__
                 if len(codes) > 1 or before.get(key) != [present]:
                     return None

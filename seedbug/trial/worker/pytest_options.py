@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Generator
 from typing import Any
 
@@ -22,36 +21,28 @@ _FORCED: dict[str, Any] = {
 
 
 class OptionOverrides:
-    """One process, no coverage, no reports, and the same random numbers in every run."""
+    """A pytest plugin that forces one process, no coverage or reports, and fixed random seeds."""
 
     def __init__(self, basetemp: str) -> None:
         self._basetemp = basetemp
 
-    @pytest.hookimpl(wrapper=True, tryfirst=True)
-    def pytest_load_initial_conftests(self, early_config: Any) -> Generator[None, Any, Any]:
-        self._tame(vars(early_config.known_args_namespace))
-        return (yield)
+    @pytest.hookimpl(hookwrapper=True, tryfirst=True)
+    def pytest_load_initial_conftests(self, early_config: Any) -> Generator[None, Any, None]:
+        self._override(vars(early_config.known_args_namespace))
+        yield
 
-    @pytest.hookimpl(wrapper=True, tryfirst=True)
-    def pytest_cmdline_main(self, config: pytest.Config) -> Generator[None, Any, Any]:
-        self._tame(vars(config.option))
-        return (yield)
-
-    def pytest_collection_finish(self) -> None:
-        """Seed Hypothesis, whose own option for that imports all of it, and skip its shrinking."""
-        if engine := sys.modules.get("hypothesis.internal.conjecture.engine"):
-            vars(engine)["MAX_SHRINKS"] = 0
-        core: Any = sys.modules.get("hypothesis.core")
-        if getattr(core, "global_force_seed", 0) is None:
-            core.global_force_seed = 1
+    @pytest.hookimpl(hookwrapper=True, tryfirst=True)
+    def pytest_cmdline_main(self, config: pytest.Config) -> Generator[None, Any, None]:
+        self._override(vars(config.option))
+        yield
 
     def pytest_plugin_registered(self, plugin: object, manager: Any) -> None:
-        """seedbug's own plugin also asks to be first, and of two the later one is."""
+        """Get ahead of seedbug's own plugin. Of two `tryfirst` hooks, the later one runs first."""
         if getattr(plugin, "__name__", None) == "seedbug.plugin":
             manager.unregister(self)
-            manager.register(_Again(self._basetemp))
+            manager.register(_LateOverrides(self._basetemp))
 
-    def _tame(self, options: dict[str, Any]) -> None:
+    def _override(self, options: dict[str, Any]) -> None:
         options["basetemp"] = self._basetemp
         for name, value in options.items():
             if name in _FORCED or name.startswith("seedbug"):
@@ -60,6 +51,6 @@ class OptionOverrides:
                 options[name] = 1
 
 
-class _Again(OptionOverrides):
+class _LateOverrides(OptionOverrides):
     def pytest_plugin_registered(self, plugin: object, manager: Any) -> None:
-        """Once is enough."""
+        """Already ahead of seedbug's plugin, so it need not register again."""
