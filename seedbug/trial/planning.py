@@ -106,10 +106,12 @@ def _fixes(
     """The fixes that can be undone, and the files of every fix."""
     if span is None:
         return [], []
+    from seedbug.git.command import clone_warnings
     from seedbug.git.fixes import fix_commits
     from seedbug.trial.faults.undone_fixes import undone
 
     fixes = fix_commits(project.root, span, sources)
+    notes += clone_warnings(project.root)
     readable = [fix for fix in fixes if all(compiles(sources[file].data) for file in fix.files)]
     faults = [fault for fix in readable if (fault := undone(project.root, fix, sources))]
     if not faults:
