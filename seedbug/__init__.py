@@ -10,12 +10,14 @@ __all__ = [
     "Result",
     "SeedbugError",
     "Tally",
+    "TrialSummary",
     "add_fault",
     "flowgraphs",
     "load_result",
     "measure",
     "render",
     "run",
+    "run_trial",
     "seed",
 ]
 
@@ -27,12 +29,14 @@ if TYPE_CHECKING:
         Result,
         SeedbugError,
         Tally,
+        TrialSummary,
         add_fault,
         flowgraphs,
         load_result,
         measure,
         render,
         run,
+        run_trial,
         seed,
     )
 else:

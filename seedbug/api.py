@@ -20,9 +20,10 @@ from seedbug.recording.session import Session
 from seedbug.report import formats
 from seedbug.results.build import stored_result
 from seedbug.results.model import Result
+from seedbug.results.trial_summary import TrialSummary
 from seedbug.store.ledger import Fault, editing_ledger, new_id
 
-__all__ = ["Estimate", "Flowgraph", "Result", "SeedbugError", "Tally"]
+__all__ = ["Estimate", "Flowgraph", "Result", "SeedbugError", "Tally", "TrialSummary"]
 
 PathLike = str | os.PathLike[str]
 
@@ -80,6 +81,27 @@ def measure(
         local.stop()
 
 
+def run_trial(
+    *paths: PathLike,
+    root: PathLike | None = None,
+    command: Sequence[PathLike] = (),
+    faults: int | None = None,
+    precision: float | None = None,
+    diff: str | None = None,
+    from_git: str | None = None,
+    shard: tuple[int, int] = (1, 1),
+    jobs: int | None = None,
+    fork: bool = True,
+    **settings: Any,
+) -> TrialSummary:
+    """Plant live faults and run the tests, as `seedbug trial` does. `command` follows its `--`."""
+    from seedbug.trial.driver import run_shard
+    from seedbug.trial.options import checked_options
+
+    options = checked_options(command, faults, precision, diff, from_git, shard, jobs, fork)
+    return run_shard(open_project(root, **{"source": paths, **settings}), options, lambda _: None)
+
+
 def add_fault(
     id: str | None = None,
     *,
@@ -116,6 +138,10 @@ def load_result(*, root: PathLike | None = None, reveal: bool = False, **setting
     return stored_result(open_project(root, **settings), reveal)
 
 
-def render(result: Result, format: str = "text") -> str:
-    """A report in one of the formats of `seedbug report`."""
+def render(result: Result | TrialSummary, format: str = "text") -> str:
+    """A report in one of the formats of `seedbug report`, or for a trial of `seedbug trial`."""
+    if isinstance(result, TrialSummary):
+        from seedbug.report.trial_pull_request import render_trial
+
+        return render_trial(result, format)
     return formats.render(result, format)
