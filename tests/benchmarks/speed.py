@@ -1,11 +1,13 @@
 """What seedbug costs, as ratios to plain pytest and to its peers in the same run.
 
-    python tests/benchmarks/speed.py suites     time and memory on real suites
-    python tests/benchmarks/speed.py loop       the worst case, and memory on a long run
-    python tests/benchmarks/speed.py analysis   against libcst's parser, and how it scales
+    python tests/benchmarks/speed.py suites FOLDER   time and memory on real suites
+    python tests/benchmarks/speed.py loop            the worst case, and memory on a long run
+    python tests/benchmarks/speed.py analysis        against libcst's parser, and how it scales
 
-It measures the environment that runs it, which needs seedbug, pytest-cov, slipcover and trio.
-docs/benchmarks.md has the results.
+It measures the environment that runs it, which needs seedbug, pytest-cov and slipcover, and for
+the suites trio, mpmath and hypothesis. FOLDER holds the unpacked sdists that `SUITES` names. For a
+short set, add `--only sqlparse --variants warm --rounds 3`. On a busy machine read the processor
+times. docs/benchmarks.md has the results.
 """
 
 import argparse
@@ -21,13 +23,21 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from packages import fetch
+
+class Suite(NamedTuple):
+    source: str
+    tests: tuple[str, ...] = ("tests",)
+
 
 SUITES = {
-    "sqlparse==0.6.0": "sqlparse",
-    "more-itertools==11.2.1": "more_itertools",
-    "Jinja2==3.1.6": "src/jinja2",
+    "sqlparse-0.6.0": Suite("sqlparse"),
+    "jinja2-3.1.6": Suite("src/jinja2"),
+    "more_itertools-11.2.1": Suite("more_itertools"),
+    "sympy-1.14.0": Suite(
+        "sympy", ("sympy/core/tests/test_arit.py", "sympy/core/tests/test_expand.py")
+    ),
 }
+VARIANTS = ("warm", "cold", "campaign", "conditions", "slipcover", "pytest-cov")
 LOOP = """
 import sys
 def steps(limit):
@@ -95,43 +105,46 @@ def compare(variants, rounds):
 
 
 def suites(arguments):
-    for requirement, source in SUITES.items():
-        if not arguments.only or arguments.only in requirement.lower():
-            print(requirement)
-            suite(fetch(requirement, arguments.work), source, arguments)
+    if arguments.folder is None:
+        raise SystemExit("Name the folder that holds the suites.")
+    for name, suite in SUITES.items():
+        if not arguments.only or any(word in name for word in arguments.only):
+            if not (arguments.folder / name).is_dir():
+                raise SystemExit(f"{arguments.folder / name}: there is no such folder.")
+            print(name)
+            measure_suite((arguments.folder / name).resolve(), suite, arguments)
 
 
-def suite(root, source, arguments):
+def measure_suite(root, suite, arguments):
+    data = root / f".seedbug-{sys.implementation.cache_tag}"
+
     def pytest(*options, runner=(), **variables):
-        command = [*runner, "-m", "pytest", "-q", "-p", "no:cacheprovider", "tests", *options]
-        return cost(command, root, PYTHONPATH=str((root / source).parent), **variables)
+        plugins = ["-p", "no:cacheprovider", "-p", "no:hypothesispytest"]
+        command = [*runner, "-m", "pytest", "-q", *plugins, *suite.tests, *options]
+        return cost(command, root, PYTHONPATH=str((root / suite.source).parent), **variables)
 
-    def cold():
-        shutil.rmtree(root / ".seedbug", ignore_errors=True)
-        return pytest("--seedbug")
+    def measured(name, *options, forget=None):
+        if forget is not None:
+            shutil.rmtree(data / name / forget, ignore_errors=True)
+        return pytest("--seedbug-source", suite.source, *options, SEEDBUG_DIR=str(data / name))
 
-    def campaign():
-        shutil.rmtree(root / ".campaign" / "runs", ignore_errors=True)
-        return pytest("--seedbug", SEEDBUG_DIR=".campaign")
-
+    slipcover = ["-m", "slipcover", "--branch", "--source", suite.source]
     variants = {
-        "plain pytest": lambda: pytest("-p", "no:seedbug"),
-        "seedbug, cold cache": cold,
-        "seedbug, warm cache": lambda: pytest("--seedbug"),
-        "seedbug, in a campaign": campaign,
-        "slipcover --branch": lambda: pytest(
-            runner=["-m", "slipcover", "--branch", "--source", source]
-        ),
-        "pytest-cov --cov-branch": lambda: pytest(f"--cov={source}", "--cov-branch"),
+        "plain": lambda *more: pytest("-p", "no:seedbug", *more),
+        "warm": lambda *more: measured("single", *more),
+        "cold": lambda: measured("cold", forget=""),
+        "campaign": lambda *more: measured("campaign", *more, forget="runs"),
+        "conditions": lambda *more: measured("single", "--seedbug-conditions", *more),
+        "slipcover": lambda: pytest(runner=slipcover),
+        "pytest-cov": lambda: pytest(f"--cov={suite.source}", "--cov-branch"),
     }
-    shutil.rmtree(root / ".campaign", ignore_errors=True)
-    cost(["-m", "seedbug", "seed"], root, SEEDBUG_DIR=".campaign")
-    pytest("--collect-only", "--seedbug", SEEDBUG_DIR=".campaign")
-    pytest("--collect-only")  # Fills Python's and pytest's own caches.
-    compare(
-        {k: v for k, v in variants.items() if not arguments.skip or arguments.skip not in k},
-        arguments.rounds,
-    )
+    chosen = {name: variants[name] for name in ["plain", *(arguments.variants or variants)]}
+    if "campaign" in chosen and not (data / "campaign" / "plan.json").exists():
+        cost(["-m", "seedbug", "seed", suite.source], root, SEEDBUG_DIR=str(data / "campaign"))
+    if not arguments.warmed:
+        for name in chosen.keys() & {"plain", "warm", "campaign", "conditions"}:
+            chosen[name]("--collect-only")  # Fills Python's, pytest's and seedbug's caches.
+    compare(chosen, arguments.rounds)
 
 
 def idle(root):
@@ -211,10 +224,11 @@ def main():
     parts = {"suites": suites, "loop": loop, "analysis": analysis}
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("part", choices=parts)
+    parser.add_argument("folder", type=Path, nargs="?", help="holds the suites' unpacked sdists")
     parser.add_argument("--rounds", type=int, default=5)
-    parser.add_argument("--only", help="one suite's name")
-    parser.add_argument("--skip", help="leave out the variants whose name has this in it")
-    parser.add_argument("--work", type=Path, default=Path(tempfile.gettempdir()) / "seedbug-speed")
+    parser.add_argument("--only", nargs="+", metavar="NAME", help="these suites alone")
+    parser.add_argument("--variants", nargs="+", choices=VARIANTS, help="these, and plain pytest")
+    parser.add_argument("--warmed", action="store_true", help="the caches are full already")
     arguments = parser.parse_args()
     print(f"Python {sys.version.split()[0]}, {os.cpu_count()} cores")
     parts[arguments.part](arguments)
