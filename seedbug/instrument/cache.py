@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 globals()["__builtins__"] = dict(vars(builtins))
 
 _STAMP = 16
+_SHAPE_PROBES = ("observers", "spec", "states")
 
 
 def checksum(data: bytes) -> bytes:
@@ -39,7 +40,7 @@ def tool_signature() -> str:
         if name.endswith(".py")
     ]
     paths.append(os.path.join(package, "seeding", "conditions.py"))
-    paths.append(os.path.join(package, "runtime", "spec.py"))
+    paths += [os.path.join(package, "runtime", f"{name}.py") for name in _SHAPE_PROBES]
     return checksum(b"".join(map(read_bytes, paths))).hex()
 
 

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import ast
+import sys
 from typing import Any
 
+from seedbug.runtime.observers import observer_name
 from seedbug.runtime.recorder import TABLE
 from seedbug.runtime.spec import FunctionSpec
+from seedbug.runtime.states import USES_GETATTR, slot_name
 
 STATE = "@seedbug"  # pytest hides local variables that start with "@".
 
@@ -43,22 +46,35 @@ class Nodes:
         """`name = value`"""
         return ast.Assign([ast.Name(name, _STORE, **self.at)], value, **self.at)
 
+    def attribute(self, owner: ast.expr, name: str) -> ast.expr:
+        """`owner.name`"""
+        return ast.Attribute(owner, name, _LOAD, **self.at)
+
+    def call(self, function: ast.expr, *arguments: ast.expr) -> ast.expr:
+        """`function(*arguments)`"""
+        return ast.Call(function, list(arguments), [], **self.at)
+
     def link(self, slot: int) -> ast.stmt:
-        """`s = s[slot + 1] or s[-1](slot)`"""
+        """`s = s.k3`, for slot 3"""
         return self.assign(STATE, self._step(slot))
 
     def mark(self, slot: int) -> ast.stmt:
-        """`if s[slot + 1] or s[-1](slot): pass`"""
-        return ast.If(self._step(slot), [ast.Pass(**self.at)], [], **self.at)
+        """`s.k3`, for slot 3"""
+        return ast.Expr(self._step(slot), **self.at)
+
+    def observer(self, number: int) -> ast.expr:
+        """`s.watch.o3`, for observer 3"""
+        return self.attribute(self.attribute(self.load(STATE), "watch"), observer_name(number))
 
     def observed(self, number: int, *values: ast.expr) -> ast.expr:
-        """`s[-2][number](*values)`"""
-        return self._call(self._item(self._item(self.load(STATE), -2), number), *values)
+        """`s.watch.o3(*values)`, which is the first of the values"""
+        return self.call(self.observer(number), *values)
 
     def recorder_call(self, entry_point: str, *arguments: ast.expr) -> ast.stmt:
-        """`__seedbug__[entry_point](*arguments)`, ignoring NameError and RecursionError."""
-        call = self._call(self._item(self.load(TABLE), entry_point), *arguments)
-        errors = self._sequence(ast.Tuple, self.load("NameError"), self.load("RecursionError"))
+        """`__seedbug__.entry_point(*arguments)`, ignoring NameError and RecursionError."""
+        call = self.call(self.attribute(self.load(TABLE), entry_point), *arguments)
+        names = [self.load("NameError"), self.load("RecursionError")]
+        errors = ast.Tuple(names, _LOAD, **self.at)
         return self._try(ast.Expr(call, **self.at), errors, [ast.Pass(**self.at)])
 
     def if_measured(self, statement: ast.stmt) -> ast.stmt:
@@ -70,57 +86,67 @@ class Nodes:
         """
         look = ast.Expr(self.load(TABLE), **self.at)
         guarded = self._try(look, None, [ast.Pass(**self.at)], statement)
-        return ast.If(self._sequence(ast.List), [ast.Pass(**self.at)], [guarded], **self.at)
+        return ast.If(ast.List([], _LOAD, **self.at), [ast.Pass(**self.at)], [guarded], **self.at)
 
-    def entry(self, spec: FunctionSpec) -> ast.stmt:
-        """Take the function's starting state. In a process that is not measured, it is a list
-        whose every slot is the list itself:
+    def entry(self, spec: FunctionSpec) -> list[ast.stmt]:
+        """Take the function's starting state. It uses no built-in name, as they may all be gone.
 
-            try: s = __seedbug__[key]
-            except:
-                try: s = __seedbug__["start"]
-                except: s = []; s += [s] * (slots + 1)
-                else: s = s(spec)
+        try: s = __seedbug__.key
+        except:
+            try: s = __seedbug__.start
+            except: s = {}.get
+            s = s(spec)
+            if not s: <make s inert>
         """
-        table = self.load(TABLE)
-        known = self.assign(STATE, self._item(table, spec.state_key))
-        find = self.assign(STATE, self._item(table, "start"))
-        start = self.assign(STATE, self._call(self.load(STATE), self.constant(spec.packed())))
-        inert = self._inert(spec.slots, len(spec.labels))
-        return self._try(known, None, [self._try(find, None, inert, start)])
+        table, state = self.load(TABLE), self.load(STATE)
+        known = self.assign(STATE, self.attribute(table, spec.state_key))
+        find = self.assign(STATE, self.attribute(table, "start"))
+        unmeasured = self.assign(STATE, self.dict_method("get"))
+        start = self.assign(STATE, self.call(state, self.constant(spec.packed())))
+        missing = ast.UnaryOp(ast.Not(), state, **self.at)
+        inert = ast.If(missing, self._inert(spec), [], **self.at)
+        entry = self._try(known, None, [self._try(find, None, [unmeasured]), start, inert])
+        if sys.version_info[:2] != (3, 14):
+            return [entry]
+        # Python 3.14 stops borrowing references in code that is reached only through a bare
+        # `except`'s `try`. That is slower, and shows in `sys.getrefcount`, which pandas reads.
+        unset = ast.Compare(state, [ast.Is()], [self.constant(None)], **self.at)
+        return [self.assign(STATE, self.constant(None)), ast.If(unset, [entry], [], **self.at)]
 
-    def _inert(self, slots: int, observers: int) -> list[ast.stmt]:
-        filling = self._repeat(self.load(STATE), slots + 1)
-        if observers:
-            parameters = [ast.arg(name, **self.at) for name in ("value", "other")]
-            arguments = ast.arguments([], parameters, None, [], [], None, [self.constant(None)])
-            same = ast.Lambda(arguments, self.load("value"), **self.at)
-            tail = self._sequence(ast.List, self._repeat(same, observers), self.constant(None))
-            filling = ast.BinOp(filling, ast.Add(), tail, **self.at)
-        target = ast.Name(STATE, _STORE, **self.at)
+    def dict_method(self, name: str) -> ast.expr:
+        """`{}.name`"""
+        return self.attribute(ast.Dict([], [], **self.at), name)
+
+    def function(self, result: ast.expr, *parameters: str) -> ast.expr:
+        """`lambda a=None, b=None: result`, for the parameters a and b"""
+        names = [ast.arg(name, **self.at) for name in parameters]
+        defaults = [self.constant(None) for _ in parameters]
+        return ast.Lambda(ast.arguments([], names, None, [], [], None, defaults), result, **self.at)
+
+    def _inert(self, spec: FunctionSpec) -> list[ast.stmt]:
+        """A state that records nothing. It is every next state, and every observer too:
+
+        s = lambda value=None, other=None: value
+        s.__dict__ = {}.fromkeys("k0 k1 watch o0".split(), s)
+        """
+        names = [*map(slot_name, range(spec.slots))]
+        if spec.labels:
+            names += ["watch", *map(observer_name, range(len(spec.labels)))]
+        listed = self.call(self.attribute(self.constant(" ".join(names)), "split"))
+        attributes = self.call(self.dict_method("fromkeys"), listed, self.load(STATE))
+        target = ast.Attribute(self.load(STATE), "__dict__", _STORE, **self.at)
         return [
-            self.assign(STATE, self._sequence(ast.List)),
-            ast.AugAssign(target, ast.Add(), filling, **self.at),
+            self.assign(STATE, self.function(self.load("value"), "value", "other")),
+            ast.Assign([target], attributes, **self.at),
         ]
 
     def _step(self, slot: int) -> ast.expr:
-        state, number = self.load(STATE), self.constant(slot)
-        known = self._item(state, slot + 1)
-        return ast.BoolOp(ast.Or(), [known, self._call(self._item(state, -1), number)], **self.at)
-
-    def _item(self, container: ast.expr, key: int | str) -> ast.expr:
-        return ast.Subscript(container, self.constant(key), _LOAD, **self.at)
-
-    def _call(self, function: ast.expr, *arguments: ast.expr) -> ast.expr:
-        return ast.Call(function, list(arguments), [], **self.at)
-
-    def _sequence(self, kind: type[ast.List | ast.Tuple], *items: ast.expr) -> ast.expr:
-        return kind(list(items), _LOAD, **self.at)
-
-    def _repeat(self, item: ast.expr, times: int) -> ast.expr:
-        return ast.BinOp(
-            self._sequence(ast.List, item), ast.Mult(), self.constant(times), **self.at
-        )
+        state, name = self.load(STATE), slot_name(slot)
+        known = self.attribute(state, name)
+        if USES_GETATTR:
+            return known
+        new = self.call(self.attribute(state, "take"), self.constant(name))
+        return ast.BoolOp(ast.Or(), [known, new], **self.at)
 
     def _try(
         self, body: ast.stmt, error: ast.expr | None, handling: list[ast.stmt], *orelse: ast.stmt

@@ -1,6 +1,6 @@
 """Adds a file's probes to its syntax tree. Every node keeps its position.
 
-`seedbug.runtime.automaton` explains the probes. A function keeps its state in a local variable
+`seedbug.runtime.states` explains the probes. A function keeps its state in a local variable
 whose name no source can spell. Modules, class bodies and functions that look at their own
 variables must gain no name, so the recorder keeps their state for them.
 """
@@ -85,7 +85,7 @@ class _Scope:
             if probe.action != "spare" or watch_all
         ]
         first = self._opening_probe()
-        self._key = short_hash(" ".join([key, str(first), *self._sites]))
+        self._key = "f" + short_hash(" ".join([key, str(first), *self._sites]))
         self._spec = FunctionSpec(
             self._key,
             key,
@@ -144,7 +144,7 @@ class _Scope:
 
     def _entry(self, make: Nodes) -> list[ast.stmt]:
         if not self._framed:
-            return [make.entry(self._spec)]
+            return make.entry(self._spec)
         enter = self._call(
             make, "enter", make.constant(self._key), make.constant(self._spec.packed())
         )

@@ -1,145 +1,132 @@
 """Records the distinct paths of one function.
 
-A state is a list that stands for the last depth − 1 links of a call. Its item k + 1 holds the
-state after link k, or None while that step has never been taken. A probe is therefore
-`s = s[k + 1] or s[-1](k)`, and only a new path makes a call.
+Each state stands for the last depth − 1 links of a call, and remembers the state after each step
+that it has taken (see `seedbug.runtime.states`). So only a new path reaches this module. A path is
+held as journals spell it: its links' numbers, joined by commas.
 """
 
 import builtins
 
 from seedbug.runtime.journal import escape
 from seedbug.runtime.log import Log
-from seedbug.runtime.observers import observer
+from seedbug.runtime.observers import observer, observer_name
 from seedbug.runtime.spec import FunctionSpec
+from seedbug.runtime.states import USES_GETATTR, State, state_class
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
     from seedbug.runtime.log import Seen
-    from seedbug.runtime.messages import RecordOptions, Trigger
+    from seedbug.runtime.messages import RecordOptions
 
 globals()["__builtins__"] = dict(vars(builtins))
 
 DEPTH_WHEN_CAPPED = 3
 """No marker's path is longer, so markers still fire in a function that has passed its cap."""
 
-_MOST_POSTPONED = 1000
+
+class _Watch:
+    """A function's observers, each under its `observer_name`."""
 
 
 class Automaton:
     """The states of one function, built up as its calls take new paths."""
 
     def __init__(self, spec: FunctionSpec, log: Log, options: "RecordOptions") -> None:
+        self.log = log
         self._key, self._starts, self._ends = spec.key, spec.starts, spec.ends
         place = f"{escape(spec.file)}\t{escape(spec.name)}"
         self._declaration = f"F\t{spec.key}\t{place}\t{spec.fingerprint}\n"
-        self._log = log
+        self._depth: int = options["depth"]
         self._markers = options["markers"].get(spec.key, {})
-        self._lengths = sorted({len(path) for path in self._markers if type(path) is tuple})
-        self._depth: int = max(options["depth"], *self._lengths, 1)
+        # For each slot, the marked paths that end in it: each as ",1,2,3", with its markers.
+        self._marked: dict[int, list[tuple[str, list[str]]]] = {}
+        for path, markers in self._markers.items():
+            if isinstance(path, tuple):
+                ending = "".join(f",{slot}" for slot in path)
+                self._marked.setdefault(path[-1], []).append((ending, markers))
+                self._depth = max(self._depth, len(path))
         self._cap: int = options["max_paths"]
         self._repeats: int = options["repeats"]
         self._paths: Seen = {}
         self._outcomes: Seen = {}
-        self._states: dict[tuple[int, ...], list[Any]] = {}
-        self._blank: list[Any] = [None] * (spec.slots + 3)
-        self._blank[0] = self
-        self._blank[-2] = [self._observer(label, options["baseline"]) for label in spec.labels]
-        self._slow_way = self._miss  # Bound once: each object slows the program's own collections.
-        self._bind: Any = type(self._slow_way)
-        self.start = self._state(())
+        self._states: dict[str, State] = {}
+        self._class = state_class(spec.slots)
+        self.watch = _Watch() if spec.labels else None
+        for number, label in enumerate(spec.labels):
+            setattr(self.watch, observer_name(number), self._observer(label, options["baseline"]))
+        self.start = self._new_state("", 0, -1)
 
-    def __repr__(self) -> str:
-        """Unlink the states from one another, so that printing one is quick.
-
-        Crash reporters print local variables, and printing lists that refer to one another takes
-        exponential time. The automaton is each state's first item, so this runs first.
-        """
-        self._forget_steps()
-        return "<seedbug>"
-
-    def release(self) -> None:
-        """Free the states. A call that is still going makes new ones."""
-        self._forget_steps()
-        self._states.clear()
-
-    def _forget_steps(self) -> None:
-        nothing = [None] * (len(self._blank) - 3)
-        for state in list(self._states.values()):
-            state[1:-2] = nothing
-
-    def open(self, slot: int, table: "dict[str, Any]", key: str) -> "Any":
+    def open(self, slot: int, table: "dict[str, Any]", key: str) -> State:
         """Take the step that every call begins with, and let later calls start after it."""
-        after = self._miss((), slot, (table.pop, key, None))
-        if self.start[slot + 1] is not None:  # Unless the step was postponed.
-            table[key] = after = self.start if after is True else after
-        return after
-
-    def _state(self, window: "tuple[int, ...]") -> "list[Any]":
-        state = self._states.get(window)
-        if state is None:
-            state = self._blank.copy()
-            state[-1] = self._bind(self._slow_way, window)
-            state = self._states.setdefault(window, state)
+        after = self.step(self.start, slot, (table.pop, key, None))
+        table[key] = state = after if isinstance(after, State) else self.start
         return state
 
-    def _miss(self, window: "tuple[int, ...]", slot: int, forget: "tuple[Any, ...]" = ()) -> "Any":
-        """Record a step that this state has not taken, and return the state after it.
+    def step(self, state: State, slot: int, forget: "tuple[Any, ...]" = ()) -> "State | bool":
+        """Record a step that `state` has not taken. Returns the next state, or True for a mark.
 
         `forget` is a function and its arguments, to call too if the step must be recorded again.
         """
-        try:
-            state = self._states.get(window) or self._state(window)
-            if slot >= len(self._starts):
-                after: Any = True
-                again = self._record((slot,))
-                if not again and not self._log.out_of_order:
-                    self._blank[slot + 1] = True
+        after: State | bool = True
+        if slot >= len(self._starts):
+            path = f"{slot}"
+        else:
+            if state.junction == self._starts[slot]:
+                path, length = f"{state.window}{slot}", state.length + 1
             else:
-                joined = window and self._ends[window[-1]] == self._starts[slot]
-                path = (*window, slot)[-self._depth :] if joined else (slot,)
-                again = self._record(path)
-                after = self._state(path[1:] if len(path) >= self._depth else path)
-            state[slot + 1] = after
-            if again or self._log.out_of_order:
-                self._log.rearm(again, state.__setitem__, slot + 1, None)
-                if forget:
-                    self._log.rearm(again, *forget)
-            return after
-        except (RecursionError, MemoryError):
-            # The stack or the memory is full. Make no call, and record the step later.
-            self._log.postponed += [(self._miss, (window, slot))]
-            del self._log.postponed[_MOST_POSTPONED:]
-            return self.start
-
-    def _record(self, path: "tuple[int, ...]") -> bool:
-        """Returns whether the next test should record the same path again."""
-        record = f"P\t{self._key}\t{','.join(map(str, path))}"
-        again = self._log.sight(self._paths, path, self._repeats, record, self._declaration)
+                path, length = f"{slot}", 1
+            while length > self._depth:  # The depth has been lowered since the state was made.
+                path, length = path.partition(",")[2], length - 1
+            window = f"{path},"
+            if length == self._depth:
+                window, length = window.partition(",")[2], length - 1
+            after = self._states.get(window) or self._new_state(window, length, self._ends[slot])
+        log = self.log
+        again = log.sight(
+            self._paths, path, self._repeats, f"P\t{self._key}\t{path}", self._declaration
+        )
         if len(self._paths) > self._cap:
             self._shorten()
-        for length in self._lengths:
-            again = self._capture(path[-length:]) or again
-        return again
+        if slot in self._marked:
+            for ending, markers in self._marked[slot]:
+                if f",{path}".endswith(ending):
+                    again = self._capture(markers) or again
+        name = state.names[slot]
+        setattr(state, name, after)
+        if again or log.out_of_order:
+            log.rearm(again, state.forget, name)
+            if forget:
+                log.rearm(again, *forget)
+        return after
 
-    def _capture(self, trigger: "Trigger") -> bool:
-        return True in [self._log.capture(marker) for marker in self._markers.get(trigger, ())]
+    def _new_state(self, window: str, length: int, junction: int) -> State:
+        state = self._class()
+        state.automaton, state.watch = self, self.watch
+        state.window, state.length, state.junction = window, length, junction
+        if not USES_GETATTR:
+            state.fill()
+        return self._states.setdefault(window, state)
+
+    def _capture(self, markers: "list[str]") -> bool:
+        """Returns whether the next test should capture any of them again."""
+        return True in [self.log.capture(marker) for marker in markers]
 
     def _shorten(self) -> None:
         """Past the cap keep short paths only, and past twice the cap single links only."""
         depth = DEPTH_WHEN_CAPPED if len(self._paths) <= 2 * self._cap else 1
         if depth < self._depth:
             self._depth = depth
-            self._log.write(f"X\t{self._key}\t{depth}", self._declaration)
+            self.log.write(f"X\t{self._key}\t{depth}", self._declaration)
 
     def _observer(self, label: str, baseline: bool) -> "Any":
         def saw(outcome: str) -> bool:
             event = f"{label}={outcome}"
             record = f"C\t{self._key}\t{event}"
-            again = baseline and self._log.sight(
+            again = baseline and self.log.sight(
                 self._outcomes, event, self._repeats, record, self._declaration
             )
-            return self._capture(event) or again
+            return self._capture(self._markers.get(event, [])) or again
 
-        return observer(label.rpartition(".")[2], saw, self._log.rearm)
+        return observer(label.rpartition(".")[2], saw, self.log.rearm)

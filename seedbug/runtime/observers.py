@@ -44,6 +44,11 @@ def operand_outcome(value: object, other: object = None) -> str:
 OUTCOMES = {"value": value_outcome, "boundary": boundary_outcome, "operand": operand_outcome}
 
 
+def observer_name(number: int) -> str:
+    """The attribute under which a state's `watch` holds an observer."""
+    return f"o{number}"
+
+
 def observer(family: str, saw: "Callable[[str], bool]", rearm: "Callable[..., None]") -> "Any":
     """Calls `saw` with each new outcome, and again in the next test if `saw` returns true."""
     classify = OUTCOMES[family]

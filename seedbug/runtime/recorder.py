@@ -1,17 +1,19 @@
 """What probes call. They find it through one built-in name, `__seedbug__`.
 
-That name is a dictionary: each function's key gives its starting state, and a few words give
-the entry points below. Where the name is missing, probes do nothing, so an instrumented
-function still runs after it is pickled into a process that is not measured.
+That object has an attribute for each function's key, which holds its starting state, and one for
+each entry point below. Where the name is missing, probes do nothing, so an instrumented function
+still runs after it is pickled into a process that is not measured.
 """
 
 import builtins
 import os
 import sys
+from sys import intern
 
 from seedbug.runtime.automaton import Automaton
 from seedbug.runtime.log import Log
-from seedbug.runtime.spec import FunctionSpec, Packed
+from seedbug.runtime.spec import unpack_spec
+from seedbug.runtime.states import State
 from seedbug.runtime.written import holds
 
 TYPE_CHECKING = False
@@ -25,21 +27,30 @@ globals()["__builtins__"] = dict(vars(builtins))
 TABLE = "__seedbug__"
 
 
+class _Table:
+    """`__seedbug__`. It is no dict, as some programs walk through every container in `builtins`."""
+
+    def __dir__(self) -> "list[str]":
+        return []
+
+
 class Recorder:
     """Records one run in one process."""
 
     def __init__(self, manifest: "Manifest") -> None:
         self._manifest = manifest
         self.log = Log(manifest["directory"], manifest["outer_test"])
-        self._table: dict[str, Any] = {
+        self._table = _Table()
+        self._table.__dict__ = {
             "start": self._first_call,
             "state": self._start,
             "enter": self._enter,
             "step": self._step,
             "check": self._check,
         }
-        self._outer: dict[str, Any] | None = None
-        self._frames: dict[tuple[str, int], dict[int, list[Any]]] = {}
+        self._starts: dict[str, State] = self._table.__dict__
+        self._outer: Any = None
+        self._frames: dict[tuple[str, int], dict[int, State]] = {}
         self._automata: dict[str, Automaton] = {}
         self._settled: set[str] = set()
         self._frame, self._handled = sys._getframe, sys.exception
@@ -59,45 +70,40 @@ class Recorder:
             delattr(builtins, TABLE)
         self.log.journal.flush()
         self.log.journal.close()
-        # Python and pytest collect garbage several times on their way out.
-        while self._automata:
-            self._automata.popitem()[1].release()
+        # Python and pytest collect garbage several times at exit. Let the first time free these.
+        for key in list(self._automata):
+            self._starts.pop(key, None)
+        self._automata.clear()
         self._frames.clear()
 
-    def _first_call(self, packed: Packed) -> "Any":
+    def _first_call(self, packed: bytes) -> "State | None":
         """A function's starting state. Its entry probe calls this from an `except` block."""
         try:
-            if type(self._handled()) is KeyError:
+            if type(self._handled()) is AttributeError:
                 return self._start(packed)
         except RecursionError:  # No room on the stack, so this one call is not recorded.
-            _, _, _, _, _, _starts, _ends, slots, labels, _first = packed  # A call would fail.
-            state: list[Any] = []
-            observers: list[object] = []
-            for _label in labels:
-                observers += [_unobserved]
-            state += [state] * (slots + 1) + [observers, None]
-            return state
+            return None
         raise  # A tracer raised it on reaching the line, as a debugger does to quit.
 
-    def _start(self, packed: Packed) -> "Any":
+    def _start(self, packed: bytes) -> State:
         """A function's starting state. In a run within a run, it may belong to the outer one."""
-        spec = FunctionSpec(*packed)
-        key, first = spec.state_key, spec.first
+        spec = unpack_spec(packed)
+        key = intern(spec.state_key)
         if self._outer is not None and spec.file not in self._manifest["source"]["paths"].values():
-            return self._table.setdefault(key, self._outer["state"](packed))
+            return self._starts.setdefault(key, self._outer.state(packed))
         automaton = self._automata.get(key) or self._automata.setdefault(
             key, Automaton(spec, self.log, self._manifest["record"])
         )
-        if first < 0:
-            return self._table.setdefault(key, automaton.start)
-        return automaton.open(first, self._table, key)
+        if spec.first < 0:
+            return self._starts.setdefault(key, automaton.start)
+        return automaton.open(spec.first, self._starts, key)
 
-    def _enter(self, key: str, packed: Packed) -> None:
+    def _enter(self, key: str, packed: bytes) -> None:
         """Begin a scope that must have no extra variable: its state is kept by frame address.
 
         Addresses are reused and entering overwrites, so this does not grow with the calls made.
         """
-        state = self._table.get(key) or self._start(packed)
+        state = self._starts.get(key) or self._start(packed)
         self._frames[key, id(self._frame(1))] = {-1: state}
 
     def _step(self, key: str, action: str, number: int) -> None:
@@ -105,11 +111,11 @@ class Recorder:
         if states is None:
             return
         state = states[-1]
-        if action == "link":
-            states[-1] = state[number + 1] or state[-1](number)
-        elif action == "mark":
-            if not state[number + 1]:
-                state[-1](number)
+        if action == "link" or action == "mark":
+            name = state.names[number]
+            after = getattr(state, name) or state.take(name)
+            if action == "link":
+                states[-1] = after
         elif action == "save":
             states[number] = state
         else:
@@ -119,7 +125,3 @@ class Recorder:
         if marker not in self._settled and holds(tree, values):
             self.log.rearm(self.log.capture(marker), self._settled.discard, marker)
             self._settled.add(marker)
-
-
-def _unobserved(value: object, other: object = None) -> object:
-    return value

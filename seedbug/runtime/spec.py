@@ -1,7 +1,6 @@
 """What an instrumented function tells the recorder about itself on its first call."""
 
-Packed = tuple[str, str, str, str, str, tuple[int, ...], tuple[int, ...], int, tuple[str, ...], int]
-"""A `FunctionSpec` as a constant in the function's code, in the order of its arguments."""
+from marshal import dumps, loads
 
 
 class FunctionSpec:
@@ -31,7 +30,12 @@ class FunctionSpec:
         self.starts, self.ends = starts, ends
         self.slots, self.labels, self.first = slots, labels, first
 
-    def packed(self) -> Packed:
-        """The form that `FunctionSpec(*packed)` reads."""
+    def packed(self) -> bytes:
+        """One constant for the function's code. As bytes, it costs almost nothing to import."""
         identity = (self.state_key, self.key, self.file, self.name, self.fingerprint)
-        return (*identity, self.starts, self.ends, self.slots, self.labels, self.first)
+        return dumps((*identity, self.starts, self.ends, self.slots, self.labels, self.first), 2)
+
+
+def unpack_spec(packed: bytes) -> FunctionSpec:
+    """The inverse of `FunctionSpec.packed`."""
+    return FunctionSpec(*loads(packed))

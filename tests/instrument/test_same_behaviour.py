@@ -399,6 +399,13 @@ def show_a_crash_report_with_variables():
     return len("".join(report.format())) < 20_000
 
 
+def show_a_walk_through_the_builtins():
+    def walk(value):
+        items = value.values() if isinstance(value, dict) else value
+        return [walk(item) for item in items if isinstance(item, dict | list)]
+    return walk(vars(builtins))
+
+
 def show_garbage():
     def first_call(items):
         for item in items:
@@ -621,3 +628,18 @@ def test_threads_tasks_and_greenlets_never_mix_their_paths(project):
         found.append([set(project.function(name).paths) for name in ("side", "task")])
     assert found[0] == found[1]
     assert all(found[0])
+
+
+def test_a_debugger_that_reads_every_attribute_records_no_path(project):
+    project.write("app.py", "def pick(look):\n    look()\n    if not look:\n        return 1\n")
+    code = """if True:
+        import app, copy, inspect, pickle, sys
+        def look():
+            (state,) = [v for name, v in sys._getframe(1).f_locals.items() if name != "look"]
+            inspect.getmembers(state), copy.deepcopy(state), pickle.dumps(state)
+            assert not hasattr(state, "_repr_html_")
+            [getattr(state, name) for name in state.__slots__]
+        app.pick(look)
+    """
+    assert project.run(code) == 0
+    assert project.function("pick").tested[:2] == (2, 1)

@@ -1,0 +1,101 @@
+"""The objects that probes step through. `seedbug.runtime.automaton` links them up.
+
+A state has one attribute for each slot of its function: `k3` holds the state after link 3, or
+True if slot 3 is a mark that is recorded already. Reading a slot of an object is among the
+quickest things that Python does, so a probe is `s = s.k3`. For a step that is new, the attribute
+is missing and Python calls `__getattr__`.
+
+Python 3.11 reads attributes slowly from a class that has `__getattr__`. There a new step's
+attribute is None, and the probe is `s = s.k3 or s.take("k3")`.
+"""
+
+import builtins
+import sys
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+globals()["__builtins__"] = dict(vars(builtins))
+
+USES_GETATTR = sys.version_info >= (3, 12)
+
+_MOST_POSTPONED = 1000
+_SLOTS: "dict[str, int]" = {}
+_CLASSES: "dict[int, type[State]]" = {}
+
+
+def slot_name(slot: int) -> str:
+    """The attribute for a link or a mark."""
+    return f"k{slot}"
+
+
+class State:
+    """The last few links of a call.
+
+    `window` has their numbers, each followed by a comma, and `length` counts them. `junction` is
+    where the last one ends, or -1. `watch` holds the function's observers.
+    """
+
+    __slots__ = ("automaton", "junction", "length", "watch", "window")
+
+    automaton: "Any"
+    junction: int
+    length: int
+    watch: object
+    window: str
+    names: "tuple[str, ...]" = ()
+
+    def take(self, name: str) -> "Any":
+        """Record a step that this state has not taken, and return the state after it."""
+        if name not in _SLOTS:
+            raise AttributeError(name)
+        automaton, slot = self.automaton, _SLOTS[name]
+        try:
+            return automaton.step(self, slot)
+        except (RecursionError, MemoryError):
+            # The stack or the memory is full. Make no call, and record the step later.
+            automaton.log.postponed += [(automaton.step, (self, slot))]
+            del automaton.log.postponed[_MOST_POSTPONED:]
+            return automaton.start
+
+    if USES_GETATTR:
+        __getattr__ = take
+
+    def fill(self) -> None:
+        """Set every slot to None, as Python 3.11's probes need."""
+        count = len(self.names)
+        any(map(setattr, (self,) * count, self.names, (None,) * count))
+
+    def forget(self, name: str) -> None:
+        """Make a step new again."""
+        if not USES_GETATTR:
+            setattr(self, name, None)
+            return
+        try:  # noqa: SIM105 - contextlib is not loaded at start-up.
+            delattr(self, name)
+        except AttributeError:
+            pass
+
+    def __repr__(self) -> str:
+        return "<seedbug>"
+
+    def __dir__(self) -> "list[str]":
+        """Debuggers read every attribute that is listed, which would record steps never taken."""
+        return []
+
+    def __reduce__(self) -> "tuple[Any, ...]":
+        """Crash reporters copy and pickle local variables. A state comes out as its `repr`."""
+        return str, (repr(self),)
+
+
+def state_class(slots: int) -> "type[State]":
+    """A class with at least this many slots. Functions of about the same size share one."""
+    size = -(-slots // 8) * 8
+    if size not in _CLASSES:
+        names = tuple(sys.intern(slot_name(slot)) for slot in range(size))
+        _SLOTS.update(zip(names, range(size), strict=True))
+        made: Any = type("State", (State,), {"__slots__": names, "names": names})
+        del made.__slots__  # Memory profilers read each attribute that it lists.
+        _CLASSES[size] = made
+    return _CLASSES[size]
