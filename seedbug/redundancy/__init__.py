@@ -1,6 +1,6 @@
 """Tolerating faults with several versions of one function, and testing the versions together."""
 
-from seedbug.redundancy.compare import Comparison, back_to_back
+from seedbug.redundancy.comparison import Comparison, back_to_back
 from seedbug.redundancy.independence import Independence, knight_leveson
 from seedbug.redundancy.outcome import NoResultError, Outcome
 from seedbug.redundancy.recovery import recovery_block

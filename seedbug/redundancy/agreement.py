@@ -32,15 +32,16 @@ def agree(first: Outcome, second: Outcome, same: Same) -> bool:
 
 
 def winner(outcomes: Sequence[Outcome], same: Same, quorum: int) -> tuple[int, ...]:
-    """The versions behind the best supported result, its own first; none in a tie or below quorum.
+    """The indexes of the versions that agree with the winning result, the winner's own first.
 
-    A tolerance is not transitive, so support is counted around each result.
+    It is empty in a tie, or below the quorum. Agreement within a tolerance is not transitive, so
+    the votes are counted for each result in turn.
     """
-    camps = [
+    groups = [
         (i, *(j for j, other in enumerate(outcomes) if j != i and agree(outcome, other, same)))
         for i, outcome in enumerate(outcomes)
         if outcome.status == "returned"
     ]
-    best = max(camps, key=len, default=())
-    tied = any(len(camp) == len(best) and set(camp).isdisjoint(best) for camp in camps)
+    best = max(groups, key=len, default=())
+    tied = any(len(group) == len(best) and set(group).isdisjoint(best) for group in groups)
     return () if tied or len(best) < quorum else best

@@ -73,7 +73,7 @@ class _Worker:
 
     def advance(self) -> None:
         """Take the next outcome, if there is one yet."""
-        alive = self._process.is_alive()  # Asked first, so that its last words are not missed.
+        alive = self._process.is_alive()  # Asked before polling, or a last message is lost.
         try:
             if self._pipe.poll():
                 self._accept(self._pipe.recv_bytes())
@@ -157,11 +157,11 @@ def _serve(version: Version, calls: Sequence[Call], pipe: Any) -> None:
 
 
 def _own_copy(call: Call) -> Call:
-    """Inputs may share parts, which an earlier call must not change for a later one."""
+    """Copy a call's arguments. Inputs may share objects that an earlier call could change."""
     try:
         return copy.deepcopy(call)
     except Exception:
-        return call  # A generator, say. This process has it to itself in any case.
+        return call  # Such as a generator. No other version shares this process.
 
 
 def _answer(version: Version, call: Call) -> bytes:

@@ -1,4 +1,4 @@
-"""What one call of one version came to."""
+"""The outcome of one call of one version, and the error raised when no outcome wins."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ Version = Callable[..., Any]
 
 @dataclass(frozen=True)
 class Outcome:
-    """A version's `value`, or in `detail` the reason why there is none that counts."""
+    """The `value` that a version returned, or in `detail` why it gave no usable result."""
 
     status: Literal["returned", "raised", "crashed", "timeout", "rejected"]
     value: Any = None
@@ -40,7 +40,7 @@ def describe(error: BaseException) -> str:
 
 
 def checked_versions(versions: Iterable[Version], least: int) -> tuple[Version, ...]:
-    """At least `least` things that can be called."""
+    """The versions as a tuple, checked to be callable and at least `least` in number."""
     given = tuple(versions)
     if len(given) < least:
         raise SeedbugError(f"there are {len(given)} versions. Give at least {least}.")

@@ -60,7 +60,7 @@ def _try(version: Version, call: Call) -> Outcome:
 
 
 def _judge(outcome: Outcome, accept: Callable[..., object], call: Call) -> Outcome:
-    """A result so wrong that it breaks the acceptance test is rejected too."""
+    """Run the acceptance test on a result. If the test raises, the result is rejected."""
     verdict = _try(lambda *args, **kwargs: bool(accept(outcome.value, *args, **kwargs)), call)
     if verdict.value:
         return outcome

@@ -44,12 +44,12 @@ def n_version(
 
     def vote(*args: Any, **kwargs: Any) -> Vote[_T]:
         [outcomes] = isolation.run(voters, [(args, kwargs)])
-        camp = winner(outcomes, same, needed)
-        if not camp:
+        agreeing = winner(outcomes, same, needed)
+        if not agreeing:
             raise NoResultError(
                 f"no one result won at least {needed} of {len(voters)} votes.", outcomes
             )
-        dissenters = tuple(index for index in range(len(voters)) if index not in camp)
-        return Vote(outcomes[camp[0]].value, outcomes, dissenters)
+        dissenters = tuple(index for index in range(len(voters)) if index not in agreeing)
+        return Vote(outcomes[agreeing[0]].value, outcomes, dissenters)
 
     return vote

@@ -70,9 +70,9 @@ def back_to_back(
 
 
 def _by_majority(row: Sequence[Outcome], same: Same) -> tuple[set[int], bool]:
-    """The versions known to have failed, and whether there was a majority to tell by."""
-    if camp := winner(row, same, len(row) // 2 + 1):
-        return set(range(len(row))).difference(camp), True
+    """The versions known to have failed, and whether a majority agreed on a result."""
+    if agreeing := winner(row, same, len(row) // 2 + 1):
+        return set(range(len(row))).difference(agreeing), True
     return {index for index, outcome in enumerate(row) if outcome.status != "returned"}, False
 
 
