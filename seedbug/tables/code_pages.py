@@ -9,12 +9,15 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
 _SAMPLE_BYTES = 1_000_000
 _SAMPLE_WORDS = 3000
+_BREAK = re.compile(rb"(?!(?<=[\x80-\xff]) [\x80-\xff])[\x00-\x2f\x3a-\x3f]+")
+"""Between words. A space between two that are not ASCII is kept, since it is a sign of Korean."""
 _PUNCTUATION = "\u00a0–—‘’“”„«»…•·°€£§©®™×±µ²ºª№"
 _UNLIKELY = 1e-6
 """The probability of a character that the language does not use."""
@@ -81,15 +84,17 @@ _IDEOGRAPHS = (
     _Ideographs("cp950", ((0xA140, 0xA2CE, 100, 0.1), (0xA440, 0xC67E, 5401, 0.9))),
     _Ideographs("euc_jp", ((0xA1A1, 0xA5F6, 320, 0.6), (0xB0A1, 0xCFD3, 2965, 0.3))),
 )
+_VOWELS = (("ᅡᅵᅳᅥᅩ", 0.14), ("ᅮᅧᅢᅦ", 0.055), ("ᅪᅬᅴᅭᅲ", 0.012))
+_ENDINGS = ((("",), 0.55), (("ᆫ", "ᆯ", "ᆼ", "ᆨ"), 0.095), (("ᆷ", "ᆸ", "ᆺ", "ᆻ"), 0.015))
 
 
 def ranked_code_pages(data: bytes) -> list[str]:
     """The code pages that could have written `data`, the most probable first."""
-    pieces = re.split(rb"[\x00-\x2f\x3a-\x3f]+", data[:_SAMPLE_BYTES])
+    pieces = _BREAK.split(data[:_SAMPLE_BYTES])
     if len(data) > _SAMPLE_BYTES:
         pieces.pop()  # It may end in half a character.
     words = [piece[:200] for piece in pieces if not piece.isascii()][:_SAMPLE_WORDS]
-    sample = b" ".join(words)
+    sample = b"\n".join(words)
     scored = sorted(_scores(sample), key=lambda pair: -pair[0])
     return list(dict.fromkeys(code_page for _, code_page in scored))
 
@@ -157,8 +162,20 @@ def _ideographic_score(text: str, language: _Ideographs) -> float:
             chance = _ideograph_chance(character, language)
         if before.isascii() != character.isascii() and min(before, character).isalpha():
             chance *= 0.05  # An ASCII letter seldom touches an ideograph.
+        if character == " " and language.code_page != "cp949":
+            chance *= 0.002
         total += count * math.log(chance)
     return total
+
+
+def _syllable_chance(syllable: str) -> float:
+    """A Korean syllable, by its letters. Chinese read as Korean gives many rare combinations."""
+    letters = unicodedata.normalize("NFD", syllable)
+    return (
+        (0.005 if letters[0] in "ᄁᄄᄈᄊᄍ" else 0.07)
+        * next((chance for vowels, chance in _VOWELS if letters[1] in vowels), 0.004)
+        * next((chance for ends, chance in _ENDINGS if letters[2:] in ends), 0.002)
+    )
 
 
 def _ideograph_chance(character: str, language: _Ideographs) -> float:
@@ -169,5 +186,5 @@ def _ideograph_chance(character: str, language: _Ideographs) -> float:
     extension = language.code_page in ("gb18030", "cp949") and code & 0xFF < 0xA1
     for first, last, size, share in language.ranges:
         if first <= code <= last and not extension:
-            return share / size
+            return share * (_syllable_chance(character) if "가" <= character <= "힣" else 1 / size)
     return _UNLIKELY

@@ -56,7 +56,7 @@ def parse_cell(cell: str, day_first: bool | None) -> datetime:
 def infer_day_first(cells: Iterable[str]) -> bool | None:
     """The order of day and month, from the first date that can be read in only one way."""
     for cell in cells:
-        if match := _YEAR_LAST.fullmatch(_tidy(cell)):
+        if match := _year_last(cell):
             first, second = int(match[1]), int(match[3])
             if min(first, second) <= 12 < max(first, second) <= 31:
                 return first > 12
@@ -75,13 +75,17 @@ def looks_like_date(cell: str) -> bool:
 
 def order_matters(cell: str) -> bool:
     """Whether a date would be another one with its day and month exchanged."""
-    match = _YEAR_LAST.fullmatch(_tidy(cell))
+    match = _year_last(cell)
     return bool(match and int(match[1]) != int(match[3]))
 
 
 def needs_order(cell: str) -> bool:
     """Whether a date cannot be read without knowing the order. With dots, the day comes first."""
     return order_matters(cell) and not re.match(r"\D*\d+\.", cell)
+
+
+def _year_last(cell: str) -> re.Match[str] | None:
+    return None if cell[:4].isdigit() else _YEAR_LAST.fullmatch(_tidy(cell))
 
 
 def _tidy(text: str) -> str:

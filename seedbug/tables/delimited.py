@@ -44,7 +44,7 @@ def _records(text: str, separator: str) -> Iterator[tuple[TableRow, list[str]]]:
 
     first_line = 1
     for number, raw in enumerate(csv.reader(feed(), delimiter=separator, skipinitialspace=True), 1):
-        too_wide = len(raw) > limits.MAX_COLUMNS  # Enough of such a row is kept to refuse it.
+        too_wide = len(raw) > limits.MAX_COLUMNS  # Keep just enough cells to pass the limit.
         cells = ["..."] * (limits.MAX_COLUMNS + 1) if too_wide else [trim(cell) for cell in raw]
         if any(cells):
             line = "" if first_line == number else f" (line {first_line})"

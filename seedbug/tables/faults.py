@@ -101,7 +101,7 @@ def read_fault_file(path: str | os.PathLike[str], options: TableOptions) -> Faul
     columns = match_columns(table, options.columns)
     if "id" not in columns:
         raise _no_ids(table)
-    table = without_margins(table, columns.get("title"))
+    table = without_margins(table, columns)
     faults, reasons = select_faults(table, columns, options)
     with naming_columns({name: column for name, column in columns.items() if name in FIELDS}):
         rows = fault_rows(faults, columns, options.day_first)

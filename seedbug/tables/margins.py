@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 from seedbug.tables.cells import is_missing, normalise, phrases, quoted
 from seedbug.tables.header import holds_values
@@ -30,17 +30,16 @@ _UNITS = phrases(
 )
 
 
-def without_margins(table: Table, title: str | None = None) -> Table:
+def without_margins(table: Table, fields: Mapping[str, str]) -> Table:
     """The table without its row of units and its footers, each of which gets a note.
 
-    `title` is the column of titles, in which the word "Total" marks no footer.
+    `fields` gives the columns of ids and titles, if any. A row with an id of its own is no footer.
     """
     start, stop = int(bool(units_row(table))), len(table.rows)
     if start:
         table.notes["units-row"] = f"{table.labels[0].capitalize()} was skipped as a row of units."
-    titles = None if title is None else table.columns.index(title)
     while stop > max(start, len(table.rows) - _MOST_FOOTERS):
-        if not _is_footer(table.rows[stop - 1], titles):
+        if not _is_footer(dict(zip(table.columns, table.rows[stop - 1], strict=True)), fields):
             break
         stop -= 1
         text = next(filter(None, table.rows[stop]))
@@ -55,7 +54,10 @@ def units_row(table: Table) -> dict[str, str]:
     if len(table.rows) < 2:
         return {}
     cells = zip(table.columns, table.rows[0], strict=True)
-    units = {column: cell for column, cell in cells if not is_missing(cell)}
+    units = {column: cell for column, cell in cells if cell}
+    if units and all(re.fullmatch("[-:–—]+", cell) for cell in units.values()):
+        return units  # No column has a unit, or this is the rule under a Markdown header.
+    units = {column: cell for column, cell in units.items() if not is_missing(cell)}
     named = all(normalise(c) in _UNITS or re.fullmatch(r"[(\[]\D*[)\]]", c) for c in units.values())
     # In a column of text, such as ids, "D" or "S" could as well be data.
     below = dict(zip(table.columns, table.rows[1], strict=True))
@@ -67,10 +69,14 @@ def is_total(cell: str) -> bool:
     return normalise(re.sub(r"[:\s]\s*\d+$", "", cell)) in _TOTALS
 
 
-def _is_footer(cells: Sequence[str], titles: int | None) -> bool:
-    filled = [cell for cell in cells if cell]
+def _is_footer(row: Mapping[str, str], fields: Mapping[str, str]) -> bool:
+    filled = {column: cell for column, cell in row.items() if cell}
     if not filled:
         return False
-    if len(set(filled)) == 1 and (_SIGNATURE.match(filled[0]) or is_total(filled[0])):
-        return True
-    return is_total(filled[0]) and holds_values(filled[1:]) and cells.index(filled[0]) != titles
+    (column, first), *others = filled.items()
+    if "id" in fields and fields["id"] not in filled:
+        return bool(_SIGNATURE.match(first)) or is_total(first)
+    if all(cell == first for _, cell in others):  # A merged cell may be saved in every column.
+        return bool(_SIGNATURE.match(first)) or is_total(first)
+    sums = holds_values([cell for _, cell in others])
+    return sums and is_total(first) and column != fields.get("title")

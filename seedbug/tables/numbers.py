@@ -45,7 +45,7 @@ def _mark_from_neighbours(undecided: list[str], cells: Sequence[str]) -> str | N
     if any(len(cell) > 3 for cell in whole):
         return sign  # This column does not group its thousands.
     if sign == "," and whole and any(cell.endswith("0") for cell in undecided):
-        return "."  # Whatever wrote 980 without decimals would have written 1,25.
+        return "."  # A program that writes 980, not 980,000, would write 1,25 for 1.25.
     return None
 
 

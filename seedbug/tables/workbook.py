@@ -72,7 +72,7 @@ def _named(sheets: list[Any], source: str, name: str) -> Any:
 
 
 def _only(sheets: list[Any], source: str, expected: frozenset[str]) -> Any:
-    """The one sheet of data. Hidden sheets, empty ones and pages of notes give way to it."""
+    """The only sheet of data, ignoring hidden sheets, empty ones and pages of notes."""
     if len(sheets) == 1:
         return sheets[0]
     ranks = [_rank(sheet, source, expected) for sheet in sheets]
@@ -86,6 +86,7 @@ def _only(sheets: list[Any], source: str, expected: frozenset[str]) -> Any:
 
 
 def _rank(sheet: Any, source: str, expected: frozenset[str]) -> tuple[bool, bool, bool]:
+    """Whether a sheet holds a table, is visible, and is not empty, in order of importance."""
     rows = list(islice(_rows(sheet, source, set(), {}), SEARCHED_ROWS))
     if not rows:
         return False, False, False

@@ -365,3 +365,14 @@ def test_where_chooses_one_series_of_several(read):
 
 def test_counts_that_never_fall_may_be_a_running_total(read):
     assert "--column" in read("bugs / 3 / 9 / 14 / 16 / 17 / 17").notes["maybe-cumulative"]
+
+
+def test_a_jump_in_the_numbers_of_periods_is_reported(read):
+    assert "jumps by 89" in read("Month,Bugs / 2511,5 / 2512,3 / 2601,1").notes["period-jump"]
+    assert read("Month,Bugs / 202511.0,5 / 202512.0,3 / 202601.0,1").data.end == 3
+
+
+@pytest.mark.parametrize("units", ["-,-", "days,count", "[d],", "---,:--"])
+def test_a_row_of_units_is_skipped_and_named(read, units):
+    seen = read(f"T,FC / {units} / 1,5 / 2,3")
+    assert (seen.data.found, list(seen.notes)) == (8, ["units-row"])

@@ -156,6 +156,7 @@ def test_headers_and_dates_in_the_users_language(read, header, kind, date):
         "Generated at Sat Mar 21 10:53:30 UTC 2026 by Ana using JIRA 9.4.,,",
         "Erzeugt am Sat Mar 21 10:53:30 CET 2026 von Ana mit Jira 9.4.2,,",
         ",Total,2",
+        "Total,,0",
         "(2 rows)",
     ],
 )

@@ -6,18 +6,20 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from seedbug.estimate.growth.calibration import calibrate
-from seedbug.estimate.growth.cautions import cautions
-from seedbug.estimate.growth.data import Failures, first_part, grouped
+from seedbug.estimate.growth.curves import CURVES
+from seedbug.estimate.growth.data import Failures, edges, first_part, grouped
+from seedbug.estimate.growth.detection_rates import rate_spread
 from seedbug.estimate.growth.hypergeometric import SQUARED, Sensing, fit_stages
 from seedbug.estimate.growth.models import MODELS, fit_model, predict_found, refit
 from seedbug.estimate.growth.outlook import Interval, Outlook
-from seedbug.estimate.growth.posterior import Draws, draw
-from seedbug.estimate.growth.rates import rate_spread
+from seedbug.estimate.growth.posterior import PERIODS, Draws, draw
 from seedbug.estimate.growth.recommendation import TWINS, averaged, draw_all, recommend
 from seedbug.estimate.growth.result import Growth, HeldOut, ModelAssessment, ModuleGrowth
 from seedbug.estimate.growth.trend import laplace
+from seedbug.estimate.growth.warnings import growth_warnings
 
 HELD_OUT_FROM = 2 / 3
 REFITS = (1 / 2, 7 / 12, HELD_OUT_FROM, 3 / 4, 5 / 6, 11 / 12)
@@ -58,14 +60,16 @@ def analyse(
             modules=tuple(_module(*item, confidence) for item in (modules or {}).items()),
             rates=rate_spread(detections),
             warnings={},
+            scatter=_scatter(models, data),
         )
-    warnings = dict(cautions(growth))
+    warnings = dict(growth_warnings(growth))
     if fitted is not data:
         warnings["grouped"] = f"The models were fitted to the data in {len(fitted):,} periods."
     return replace(growth, warnings=warnings)
 
 
 def _assess(name: str, data: Failures) -> ModelAssessment:
+    """Fit a model, and judge how fits to ever longer parts of the data predict the rest."""
     fit = fit_model(name, data)
     if not fit.converged:
         return ModelAssessment(fit)
@@ -83,6 +87,7 @@ def _assess(name: str, data: Failures) -> ModelAssessment:
 def _with_interval(
     model: ModelAssessment, data: Failures, draws: Mapping[str, Draws], confidence: float
 ) -> ModelAssessment:
+    """Add the interval of the faults remaining, from the posterior of the model's own curve."""
     fit = model.fit
     if fit.total is None:
         return model
@@ -93,11 +98,13 @@ def _with_interval(
     outlook = Outlook([own], data, confidence)
     spread, value = outlook.remaining(), max(fit.total - data.found, 0.0)
     remaining = Interval(value, min(spread.low, value), max(spread.high, value))
-    return replace(model, remaining=remaining, outlook=outlook if on_time else None)
+    return replace(
+        model, remaining=remaining, median=spread.value, outlook=outlook if on_time else None
+    )
 
 
 def _ranked(models: list[ModelAssessment]) -> list[ModelAssessment]:
-    """Only likelihoods of the very same observations are compared; a tie goes to the first."""
+    """Rank by AIC the fits that have a likelihood and a total. A tie goes to the earlier model."""
     scores = {
         model.fit.name: round(model.fit.aic, 6)
         for model in models
@@ -107,11 +114,23 @@ def _ranked(models: list[ModelAssessment]) -> list[ModelAssessment]:
     return [replace(model, rank=ranks.get(model.fit.name)) for model in models]
 
 
+def _scatter(models: list[ModelAssessment], data: Failures) -> float | None:
+    """Deviance over degrees of freedom, about the curve with the lowest AIC."""
+    fits = [m.fit for m in models if m.fit.aic is not None and m.fit.name in CURVES]
+    periods = grouped(data, PERIODS)
+    if not fits or len(periods) < 6:
+        return None
+    best = min(fits, key=lambda fit: fit.aic or 0.0)
+    means = np.maximum(np.diff([best.expected(time) or 0.0 for time in edges(periods)]), 1e-12)
+    deviance = 2 * special.kl_div(periods.counts, means).sum()
+    return float(deviance / (len(periods) - 2 - len(CURVES[best.name].spreads)))
+
+
 def _held_out(data: Failures, confidence: float) -> HeldOut | None:
     part = first_part(data, HELD_OUT_FROM)
-    if part is None or not (draws := draw_all(part)):
+    if part is None or not (outlook := recommend(part, confidence).outlook):
         return None
-    further = Outlook(list(draws.values()), part, confidence).faults_within(data.end - part.end)
+    further = outlook.faults_within(data.end - part.end)
     return HeldOut(part.end, further._map(lambda count: count + part.found), data.found)
 
 

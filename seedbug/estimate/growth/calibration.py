@@ -10,7 +10,7 @@ from scipy import special
 
 from seedbug.estimate.growth.data import Array, Failures, FailureTimes, edges
 from seedbug.estimate.growth.fit import Fit, Process
-from seedbug.estimate.growth.models import carried_on
+from seedbug.estimate.growth.models import extended_process
 
 FEWEST = 5
 
@@ -36,7 +36,7 @@ def calibrate(
     """
     chances = np.full(len(data), np.nan)
     for part, fit in refits:
-        process = carried_on(fit, data)
+        process = extended_process(fit, data)
         if process is not None:
             with np.errstate(all="ignore"):
                 chances[len(part) :] = _chances(process, data)[len(part) :]
@@ -56,7 +56,7 @@ def uniformity(values: Array) -> Uniformity:
 
 
 def _chances(process: Process, data: Failures) -> Array:
-    """Each gap or count through its predicted distribution function; small when too many fail."""
+    """The u of each gap or count. It is small where failures came faster than predicted."""
     if isinstance(data, FailureTimes):
         return -np.expm1(-process.gap_hazards(edges(data)))
     means = np.maximum(np.diff(process.expected(edges(data))), 0.0)

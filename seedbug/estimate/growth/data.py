@@ -14,7 +14,7 @@ from seedbug.errors import SeedbugError
 Array: TypeAlias = NDArray[np.float64]
 
 SMALLEST, LARGEST = 1e-15, 1e18
-"""Times and counts outside this range are slips, and would overflow the arithmetic."""
+"""Times and counts outside this range are refused: they would overflow the arithmetic."""
 
 
 class FailureTimes:
@@ -98,27 +98,27 @@ class FailureCounts:
 Failures: TypeAlias = FailureTimes | FailureCounts
 
 
-def marks(data: Failures) -> Array:
+def observation_times(data: Failures) -> Array:
     """The time of each observation: a failure, or the end of a period."""
     return data.times if isinstance(data, FailureTimes) else data.ends
 
 
 def cumulative(data: Failures) -> Array:
-    """The faults found by each of `marks`."""
+    """The faults found by each of `observation_times`."""
     if isinstance(data, FailureTimes):
         return np.arange(1.0, data.found + 1)
     return np.cumsum(data.counts)
 
 
 def edges(data: Failures) -> Array:
-    """Time 0, then `marks`."""
-    return np.concatenate([[0.0], marks(data)])
+    """Time 0, then `observation_times`."""
+    return np.concatenate([[0.0], observation_times(data)])
 
 
 def first_part(data: Failures, share: float) -> Failures | None:
     """The first `share` of the observations, or None if that is nothing or everything."""
     size = round(len(data) * share)
-    time = float(marks(data)[size - 1]) if size else 0.0
+    time = float(observation_times(data)[size - 1]) if size else 0.0
     return data.until(time) if 0 < time < data.end else None
 
 
@@ -136,7 +136,9 @@ def grouped(data: Failures, most: int) -> FailureCounts:
         if len(data) <= most:
             return data
         ends = np.unique(data.ends[np.searchsorted((data.ends[1:] + data.ends[:-1]) / 2, ends)])
-    found = np.concatenate([[0.0], cumulative(data)])[np.searchsorted(marks(data), ends, "right")]
+    found = np.concatenate([[0.0], cumulative(data)])[
+        np.searchsorted(observation_times(data), ends, "right")
+    ]
     return FailureCounts(np.diff(found, prepend=0.0), ends)
 
 

@@ -1,4 +1,4 @@
-"""The one interface behind which every fitted model sits, and the search that they share."""
+"""The result of fitting any model, and the search for a maximum that all models share."""
 
 from __future__ import annotations
 
@@ -61,7 +61,7 @@ class Fit:
 
 @dataclass(frozen=True)
 class Optimum:
-    """Where a search ended."""
+    """The best point that a search found, its score, and whether the search converged."""
 
     point: Array
     value: float

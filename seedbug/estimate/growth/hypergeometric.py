@@ -32,7 +32,7 @@ _METHODS = {SQUARED: "least squares", ABSOLUTE: "least absolute error"}
 
 @dataclass(frozen=True)
 class Sensing(Process):
-    """The fitted model, run over the periods and testers of `schedule`."""
+    """The fitted model, run over the periods and testers of `schedule`. `total` is m."""
 
     total: float
     sensed: float
@@ -54,7 +54,7 @@ class Sensing(Process):
         return expected
 
     def in_effort(self) -> FailureCounts:
-        """The data against effort in place of time, where the model is Goel–Okumoto's."""
+        """The data with effort in place of time. On that scale the model is Goel–Okumoto's."""
         steps = self.hazards()
         return FailureCounts(self.schedule.counts, np.cumsum(steps / steps.max() + 1e-6))
 

@@ -28,7 +28,7 @@ class _RandomRates(Process):
         return hazards
 
     def expected(self, times: Array) -> Array:
-        """Gaps in proportion to ψ(i), at the observed ratio: for b ≤ 1 they have no mean."""
+        """Take each gap as ψ(i) times the observed ratio, since for b ≤ 1 a gap has no mean."""
         n, end = self.data.found, self.data.end
         ratio = np.mean(np.diff(edges(self.data)) / self.psi(np.arange(1.0, n + 1)))
         start, elapsed = np.where(times < end, 0.0, n), np.where(times < end, times, times - end)

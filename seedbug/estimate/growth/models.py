@@ -1,4 +1,4 @@
-"""Every model by name."""
+"""Fit any of the models by its name, and predict from a fit."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ import numpy as np
 
 from seedbug.errors import SeedbugError
 from seedbug.estimate.growth import hypergeometric, jelinski, littlewood
+from seedbug.estimate.growth.curve_fit import fit_curve
 from seedbug.estimate.growth.curves import CURVES
 from seedbug.estimate.growth.data import FailureCounts, Failures, occasions
 from seedbug.estimate.growth.fit import TOO_FEW, Fit, Process
-from seedbug.estimate.growth.poisson import fit_curve
 
 MODELS = (*CURVES, jelinski.NAME, littlewood.NAME, hypergeometric.SQUARED, hypergeometric.ABSOLUTE)
 FEWEST = 3
@@ -26,7 +26,7 @@ def fit_model(name: str, data: Failures) -> Fit:
 
 
 def refit(name: str, data: Failures) -> Fit:
-    """A quick fit, good only for its predictions."""
+    """A quick fit, precise enough for predictions but not for its parameters."""
     return _fit(name, data, rough=True)
 
 
@@ -44,8 +44,8 @@ def _fit(name: str, data: Failures, rough: bool) -> Fit:
         return hypergeometric.fit_hypergeometric(data, name, rough)
 
 
-def carried_on(fit: Fit, data: Failures) -> Process | None:
-    """The process of a fit to the first part of `data`, told of the testers in the rest."""
+def extended_process(fit: Fit, data: Failures) -> Process | None:
+    """The process of a fit to the first part of `data`, given the testers of the later periods."""
     process = fit._process
     if isinstance(process, hypergeometric.Sensing) and isinstance(data, FailureCounts):
         return replace(process, schedule=data)
@@ -54,7 +54,7 @@ def carried_on(fit: Fit, data: Failures) -> Process | None:
 
 def predict_found(fit: Fit, part: Failures, data: Failures) -> float | None:
     """The count at the end of `data`, as predicted by a fit to its first `part`."""
-    process = carried_on(fit, data)
+    process = extended_process(fit, data)
     if process is None:
         return None
     with np.errstate(all="ignore"):

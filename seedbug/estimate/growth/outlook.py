@@ -4,20 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Generic, TypeVar
 
 import numpy as np
 from scipy import special
 
 from seedbug.errors import SeedbugError
 from seedbug.estimate.growth.data import Array, Failures
-from seedbug.estimate.growth.posterior import DRAWS, Draws, excess
-from seedbug.estimate.growth.sampling import normalised
+from seedbug.estimate.growth.endless import EndlessDraws
+from seedbug.estimate.growth.importance_sampling import normalised
+from seedbug.estimate.growth.posterior import DRAWS, Draws, Uncertain, excess
 
 REACH = 10
 """A bound beyond this many times the faults found would come from the prior, so none is given."""
 FARTHEST = 100.0
-"""Nor is any time given beyond this many times the length of the observation."""
+"""No time is given beyond this many times the length of the observation."""
+
+_Part = TypeVar("_Part", bound=Draws | EndlessDraws)
 
 
 @dataclass(frozen=True)
@@ -32,81 +36,123 @@ class Interval:
         return Interval(change(self.value), change(self.low), change(self.high))
 
 
+class _Mixture(Generic[_Part]):
+    """A weighted mixture of models, each given by equally likely draws."""
+
+    def __init__(self, parts: Sequence[_Part], weights: Array) -> None:
+        kept = weights > 1e-4
+        self._parts = [each for each, keep in zip(parts, kept, strict=True) if keep]
+        self._chances = np.repeat(weights[kept] / weights[kept].sum() / DRAWS, DRAWS)
+        self._dispersion = np.concatenate([each.dispersion for each in self._parts])
+
+    def joined(self, ask: Callable[[_Part], Uncertain]) -> Uncertain:
+        """What `ask` gives for each model, as one array of all the draws."""
+        means, certainties = zip(*map(ask, self._parts), strict=True)
+        return Uncertain(np.concatenate(means), np.concatenate(certainties))
+
+    def count_below(self, count: float, expected: Uncertain) -> float:
+        """P(N ≤ count), where N is negative binomial about what each draw expects."""
+        extra = excess(expected.mean, self._dispersion, expected.certainty)
+        return self._average(special.betainc(expected.mean / extra, count + 1, 1 / (1 + extra)))
+
+    def rate_below(self, rate: float, expected: Uncertain) -> float:
+        """P(intensity ≤ rate)."""
+        means, certainty = expected
+        return self._average(special.gammainc(certainty, certainty * rate / means))
+
+    def _average(self, values: Array) -> float:
+        """The weighted mean of one value for each draw."""
+        return float((self._chances * values).sum())
+
+
 class Outlook:
     """What further testing of the same kind would bring. Each value is a median.
 
-    Times are in the data's unit and count from the end of observation.
+    Times are in the data's unit and count from the end of observation. Whatever concerns the
+    faults remaining rests on the curves, which each have a total. The rest also allows that
+    failures never end, if `endless` is given.
     """
 
-    def __init__(self, draws: Sequence[Draws], data: Failures, confidence: float) -> None:
-        weights = normalised(np.array([each.log_evidence for each in draws]))
+    def __init__(
+        self,
+        draws: Sequence[Draws],
+        data: Failures,
+        confidence: float,
+        endless: EndlessDraws | None = None,
+    ) -> None:
+        evidence = np.array([each.log_evidence for each in draws])
+        weights = normalised(evidence)
         self.weights = {d.curve.name: float(w) for d, w in zip(draws, weights, strict=True)}
-        kept = weights > 1e-4
-        self._draws = [each for each, keep in zip(draws, kept, strict=True) if keep]
-        self._chances = np.repeat(weights[kept] / weights[kept].sum() / DRAWS, DRAWS)
-        self._dispersion = np.concatenate([each.dispersion for each in self._draws])
-        self._certainty = np.concatenate([each.certainty for each in self._draws])
+        """Each curve's share among the curves."""
+        self.endless_weight = 0.0
+        """The endless model's share in a forecast. Before any data it is a half."""
+        self._curves = _Mixture(draws, weights)
+        self._all: _Mixture[Draws | EndlessDraws] = _Mixture(draws, weights)
+        if endless:
+            shares = normalised(np.append(evidence - np.log(len(draws)), endless.log_evidence))
+            self._all, self.endless_weight = _Mixture([*draws, endless], shares), float(shares[-1])
         self._levels = (0.5, (1 - confidence) / 2, (1 + confidence) / 2)
         self._end, self._found = data.end, data.found
 
     def remaining(self) -> Interval:
         """The faults not yet found."""
-        count = self._count(math.inf)
-        return Interval(count.value, count.low, _within(count.high, REACH * self._found))
+        count = self._count(self._curves, lambda each: each.left(0.0))
+        return replace(count, high=count.high if count.high <= REACH * self._found else math.inf)
 
     def faults_within(self, time: float) -> Interval:
         """The faults that `time` more of testing would find."""
-        return self._count(_checked(time, "the time ahead") / self._end)
+        within = _checked(time, "the time ahead") / self._end
+        return self._count(self._all, lambda each: each.faults(within))
+
+    def faults_at_most(self, time: float, chance: float) -> float:
+        """The count that the faults found in `time` more stay within, with this chance."""
+        within = _checked(time, "the time ahead") / self._end
+        if not 0 < chance < 1:
+            raise SeedbugError(f"the chance must be between 0 and 1, such as 0.8: {chance}.")
+        expected = self._all.joined(lambda each: each.faults(within))
+        return _least_count(lambda count: self._all.count_below(count, expected), chance)
 
     def intensity(self) -> Interval:
         """Failures per unit of time, now."""
-        means = self._intensities(0.0)
-        typical = float(np.median(means))
-        rates = self._quantiles(
-            lambda rate: self._intensity_below(rate, means),
-            typical * 1e-12,
-            float(means.max()) * 99,
+        now = self._all.joined(lambda each: each.intensity(0.0))
+        least, most = float(np.median(now.mean)) * 1e-12, float(now.mean.max()) * 99
+        rates = (
+            _crossing(lambda rate: self._all.rate_below(rate, now), level, least, most)
+            for level in self._levels
         )
-        return rates._map(lambda rate: rate / self._end)
+        return Interval(*(rate / self._end for rate in rates))
 
     def next_failure(self) -> Interval:
         """The time to the next failure."""
-        return self._time_until(lambda time: 1 - self._count_below(0, self._further(0.0, time)))
+
+        def chance(time: float) -> float:
+            return 1 - self._all.count_below(0, self._all.joined(lambda each: each.faults(time)))
+
+        return self._time_until(chance)
 
     def time_to_remaining(self, faults: int) -> Interval:
         """The testing needed until at most `faults` remain."""
         most = math.floor(_checked(faults, "the target for remaining faults"))
-        return self._time_until(lambda time: self._count_below(most, self._further(time, math.inf)))
+
+        def chance(time: float) -> float:
+            return self._curves.count_below(most, self._curves.joined(lambda each: each.left(time)))
+
+        return self._time_until(chance)
 
     def time_to_intensity(self, intensity: float) -> Interval:
         """The testing needed until failures per unit of time stay below `intensity`."""
         target = _checked(intensity, "the target intensity") * self._end
-        return self._time_until(lambda time: self._intensity_below(target, self._intensities(time)))
 
-    def _further(self, start: float, stop: float) -> Array:
-        return np.concatenate([each.further(start, stop) for each in self._draws])
+        def chance(time: float) -> float:
+            return self._all.rate_below(target, self._all.joined(lambda each: each.intensity(time)))
 
-    def _intensities(self, after: float) -> Array:
-        return np.concatenate([each.intensity(after) for each in self._draws])
+        return self._time_until(chance)
 
-    def _count_below(self, count: float, means: Array) -> float:
-        """P(N ≤ count) for the mixture of negative binomials with these means."""
-        extra = excess(means, self._dispersion, self._certainty)
-        below = special.betainc(means / extra, count + 1, 1 / (1 + extra))
-        return float((self._chances * below).sum())
-
-    def _intensity_below(self, rate: float, means: Array) -> float:
-        below = special.gammainc(self._certainty, self._certainty * rate / means)
-        return float((self._chances * below).sum())
-
-    def _count(self, stop: float) -> Interval:
-        means = self._further(0.0, stop)
+    def _count(self, mixture: _Mixture[_Part], ask: Callable[[_Part], Uncertain]) -> Interval:
+        expected = mixture.joined(ask)
         return Interval(
-            *(_least_count(lambda n: self._count_below(n, means), p) for p in self._levels)
+            *(_least_count(lambda n: mixture.count_below(n, expected), p) for p in self._levels)
         )
-
-    def _quantiles(self, chance: Callable[[float], float], low: float, high: float) -> Interval:
-        return Interval(*(_crossing(chance, level, low, high) for level in self._levels))
 
     def _time_until(self, chance: Callable[[float], float]) -> Interval:
         """The times after which `chance` stays above each level. It may dip before it rises."""
@@ -143,10 +189,6 @@ def _crossing(chance: Callable[[float], float], level: float, low: float, high: 
         middle = math.sqrt(low) * math.sqrt(high)
         low, high = (middle, high) if chance(middle) < level else (low, middle)
     return float(high)
-
-
-def _within(value: float, limit: float) -> float:
-    return value if value <= limit else math.inf
 
 
 def _checked(value: float, what: str) -> float:

@@ -1,4 +1,4 @@
-"""What a curve's parameters could be, given that real testing is burstier than any curve.
+"""The posterior of one curve's parameters, allowing for the bursts of real testing.
 
 The count in a period has mean level·ΔF and variance `dispersion` times that, and the level
 drifts as a random walk. Neither is assumed: the data say how much there is of each. Time is
@@ -11,17 +11,25 @@ Priors: the share of faults found so far is uniform on (0, 1); so is 1/dispersio
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from seedbug.estimate.growth.curves import Curve, log_found, log_mass
 from seedbug.estimate.growth.data import Array, FailureCounts, Failures, edges, grouped
-from seedbug.estimate.growth.sampling import importance_sample
+from seedbug.estimate.growth.importance_sampling import importance_sample
 
 PERIODS = 20
 """The data are grouped into this many periods, which bounds the cost."""
 DRAWS = 400
+
+
+class Uncertain(NamedTuple):
+    """A gamma distribution for each draw, by its mean and its shape."""
+
+    mean: Array
+    certainty: Array
 
 
 @dataclass(frozen=True)
@@ -40,33 +48,35 @@ class Draws:
     drift: Array
     """Signed: the change in ln level over one more observation's length, for this draw."""
 
-    def further(self, start: float, stop: float) -> Array:
-        """Faults expected between `start` and `stop` after the end; `stop` may be infinite."""
+    def left(self, after: float) -> Uncertain:
+        """The faults expected to remain, `after` the end. Drift in testing does not change it."""
         with np.errstate(all="ignore"):
-            share = np.exp(self._log_mass(start, stop) - log_found(self._hazard(0.0)))
-            if stop == np.inf:  # The pace of later testing changes nothing about what is left.
-                return _bounded(self.level * share)
-            # A random walk averaged over a stretch varies a third as much as its last point.
-            stretch = np.fmin(np.exp(self._log_mass(0.0, stop) - self._log_density(0.0)), stop)
-            return _bounded(self.level * share * self._drifted(stretch / 3))
+            return self._expected(-self._hazard(after), 1.0)
 
-    def intensity(self, after: float) -> Array:
-        """Faults expected per unit of time, `after` the end."""
+    def faults(self, within: float) -> Uncertain:
+        """The faults expected `within` a time of the end."""
         with np.errstate(all="ignore"):
-            share = np.exp(self._log_density(after) - log_found(self._hazard(0.0)))
-            return _bounded(self.level * share * self._drifted(np.array(after)))
+            mass = log_mass(self._hazard(0.0), self._hazard(within))
+            # A random walk averaged over a stretch varies a third as much as its last point.
+            stretch = np.fmin(np.exp(mass - self._log_density(0.0)), within)
+            return self._expected(mass, self._drifted(stretch / 3))
+
+    def intensity(self, after: float) -> Uncertain:
+        """The faults expected per unit of time, `after` the end."""
+        with np.errstate(all="ignore"):
+            return self._expected(self._log_density(after), self._drifted(np.array(after)))
+
+    def _expected(self, log_share: Array, factor: Array | float) -> Uncertain:
+        """The faults in a share of the whole curve, times `factor`."""
+        means = self.level * np.exp(log_share - log_found(self._hazard(0.0))) * factor
+        return Uncertain(np.clip(np.nan_to_num(means), 1e-200, 1e100), self.certainty)
 
     def _drifted(self, time: Array) -> Array:
-        """The data say nothing of drift over more than their own length, so it stops there."""
+        """The factor by which the level drifts in `time`, or in the data's length if less."""
         return np.exp(self.drift * np.sqrt(np.fmin(time, 1.0)))
 
     def _hazard(self, after: float) -> Array:
         return self.curve.hazard(self.rate * (1 + after), self.shapes)
-
-    def _log_mass(self, start: float, stop: float) -> Array:
-        if stop == np.inf:
-            return -self._hazard(start)
-        return log_mass(self._hazard(start), self._hazard(stop))
 
     def _log_density(self, after: float) -> Array:
         return np.log(self.rate) + self.curve.log_density(self.rate * (1 + after), self.shapes)
@@ -119,7 +129,7 @@ def _filter(curve: Curve, points: Array, periods: FailureCounts) -> tuple[Array,
     for count, share, width in zip(periods.counts, shares, np.diff(times), strict=True):
         certainty = 1 / (1 / certainty + drift**2 * width)
         mean = np.maximum(level * share, 1e-200)
-        likelihood += _log_chance(count, mean, excess(mean, dispersion, certainty))
+        likelihood += log_chance(count, mean, excess(mean, dispersion, certainty))
         exposure = certainty / level + share / dispersion
         certainty = certainty + count / dispersion
         level = certainty / exposure
@@ -131,15 +141,11 @@ def excess(mean: Array, dispersion: Array, certainty: Array) -> Array:
     return np.maximum(dispersion - 1 + mean / certainty, 1e-7)
 
 
-def _log_chance(count: float, mean: Array, extra: Array) -> Array:
-    """The negative binomial with variance mean·(1 + extra), without its constant 1/count!."""
+def log_chance(count: float, mean: Array, extra: Array) -> Array:
+    """ln P(count) for the negative binomial of variance mean·(1 + extra), less ln(1/count!)."""
     size = mean / extra
     chance: Array = -size * np.log1p(extra)
     if count:
         chance += special.gammaln(size + count) - special.gammaln(size)
         chance -= count * np.log1p(1 / extra)
     return chance
-
-
-def _bounded(values: Array) -> Array:
-    return np.clip(np.nan_to_num(values), 1e-200, 1e100)

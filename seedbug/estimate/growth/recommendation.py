@@ -1,4 +1,4 @@
-"""The recommended answer: every curve, averaged by how well it explains the data."""
+"""The recommended answer: an average of the models, by how well each explains the data."""
 
 from __future__ import annotations
 
@@ -9,7 +9,8 @@ from datetime import datetime
 from seedbug.errors import SeedbugError
 from seedbug.estimate.growth.curves import CURVES
 from seedbug.estimate.growth.data import Failures, occasions
-from seedbug.estimate.growth.dated import count_dates
+from seedbug.estimate.growth.dated_counts import count_dates
+from seedbug.estimate.growth.endless import draw_endless
 from seedbug.estimate.growth.models import FEWEST
 from seedbug.estimate.growth.outlook import Outlook
 from seedbug.estimate.growth.posterior import Draws, draw
@@ -35,6 +36,12 @@ class Recommendation:
     reason: str | None = None
     outlook: Outlook | None = field(default=None, repr=False, compare=False)
     """Further predictions. Without growth it still forecasts the faults within a given time."""
+    bounded: bool = False
+    """Whether the data bound the total. If not, `remaining` and `high` mostly reflect the priors.
+
+    They do if `high` is at most the faults found, the curves outweigh the endless model, and the
+    forecast for half as long again stays within `high`.
+    """
 
 
 def recommend(data: Failures, confidence: float = 0.95) -> Recommendation:
@@ -64,13 +71,20 @@ def draw_all(data: Failures) -> dict[str, Draws]:
 
 
 def averaged(draws: dict[str, Draws], data: Failures, confidence: float) -> Recommendation:
-    """Weight each curve by its marginal likelihood."""
+    """Weight each curve, and the endless model, by its marginal likelihood."""
     if not 0 < confidence < 1:
         raise SeedbugError(f"the confidence must be between 0 and 1, such as 0.95: {confidence}.")
     if not draws:
         return Recommendation(reason=TOO_LITTLE)
-    outlook = Outlook(list(draws.values()), data, confidence)
+    outlook = Outlook(list(draws.values()), data, confidence, draw_endless(data))
     if not laplace(data).growth:
         return Recommendation(reason=NO_GROWTH, outlook=outlook)
-    remaining = outlook.remaining()
-    return Recommendation(remaining.value, remaining.low, remaining.high, outlook=outlook)
+    left = outlook.remaining()
+    bounded = (
+        left.high <= data.found
+        and outlook.endless_weight < 0.5
+        and outlook.faults_within(data.end / 2).high <= left.high
+    )
+    if bounded:  # Or a forecast for a long time would exceed the total that is given.
+        outlook = Outlook(list(draws.values()), data, confidence)
+    return Recommendation(left.value, left.low, left.high, outlook=outlook, bounded=bounded)

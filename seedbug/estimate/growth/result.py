@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 from seedbug.estimate.growth.calibration import Uniformity
 from seedbug.estimate.growth.data import Failures
+from seedbug.estimate.growth.detection_rates import RateSpread
 from seedbug.estimate.growth.fit import Fit
 from seedbug.estimate.growth.hypergeometric import Stage
 from seedbug.estimate.growth.outlook import Interval, Outlook
-from seedbug.estimate.growth.rates import RateSpread
 from seedbug.estimate.growth.recommendation import Recommendation
 from seedbug.estimate.growth.trend import Trend
 
@@ -23,9 +23,11 @@ class ModelAssessment:
     rank: int | None = None
     """By AIC, from 1, among converged fits that have a likelihood and a total."""
     weight: float | None = None
-    """Its share in the recommended answer."""
+    """Its share among the curves that the recommended answer averages."""
     remaining: Interval | None = None
     """The fit's total less the faults found, in an interval that allows for bursts and drift."""
+    median: float | None = None
+    """The median of the faults remaining, under the same allowance."""
     held_out_error: float | None = None
     """(predicted − actual)/actual final count, when fitted to the first two thirds."""
     u_plot: Uniformity | None = None
@@ -73,6 +75,8 @@ class Growth:
     rates: RateSpread | None
     warnings: Mapping[str, str]
     """Messages by id."""
+    scatter: float | None = None
+    """How many times the variance of counts about the best fit exceeds Poisson's."""
 
     @property
     def best(self) -> str | None:

@@ -1,4 +1,4 @@
-"""The Laplace test of whether failures are becoming rarer."""
+"""The Laplace test of whether failures are becoming rarer, and their recent rate."""
 
 from __future__ import annotations
 
@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seedbug.estimate.growth.data import Failures, FailureTimes, edges
+from seedbug.estimate.growth.data import Failures, FailureTimes, cumulative, edges
 
 CRITICAL = 1.959964
 """One-sided 2.5% for each of two looks, so at most 5% of steady rates pass for growth."""
+RECENT = 1 / 4
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,16 @@ class Trend:
 def laplace(data: Failures) -> Trend:
     """Test the whole observation and its later half."""
     return Trend(_factor(data, 0.0), _factor(data, data.end / 2))
+
+
+def recent_rate(data: Failures) -> float:
+    """Faults per unit of time over the last `RECENT` of the observation."""
+    start = data.end * (1 - RECENT)
+    if isinstance(data, FailureTimes):
+        before = float((data.times <= start).sum())
+    else:
+        before = float(np.interp(start, edges(data), [0.0, *cumulative(data)]))
+    return (data.found - before) / (data.end - start)
 
 
 def _factor(data: Failures, start: float) -> float:

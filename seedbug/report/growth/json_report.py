@@ -18,7 +18,8 @@ _Object = dict[str, Any]
 
 def render_json(report: GrowthReport) -> str:
     """The whole report."""
-    growth = report.growth
+    growth, forecasts = report.growth, report.module_forecasts
+    outlook = growth.recommendation.outlook
     document = {
         "format": FORMAT,
         "found": growth.data.found,
@@ -31,6 +32,8 @@ def render_json(report: GrowthReport) -> str:
         "targets": [asdict(target) for target in report.targets],
         "held_out": _held_out(growth.held_out),
         "models": [_model(model, growth.data.found) for model in growth.models],
+        "scatter": growth.scatter,
+        "endless_weight": outlook.endless_weight if outlook else None,
         "stages": [
             {"start": stage.start, "end": stage.end, "found": stage.found, **_fit(stage.fit)}
             for stage in growth.stages
@@ -40,6 +43,7 @@ def render_json(report: GrowthReport) -> str:
                 "name": module.name,
                 "found": module.found,
                 "estimate": _estimate(module.recommendation, module.found),
+                "forecast": asdict(ahead) if (ahead := forecasts.get(module.name)) else None,
                 "hypergeometric": _fit(module.fit),
             }
             for module in growth.modules
@@ -51,19 +55,20 @@ def render_json(report: GrowthReport) -> str:
 
 
 def _data(report: GrowthReport) -> _Object:
-    observations, data = report.observations, report.growth.data
+    series, data = report.series, report.growth.data
     return {
-        "source": observations.source,
+        "source": series.source,
         "form": "times" if isinstance(data, FailureTimes) else "counts",
         "observations": len(data),
         "end": data.end,
-        "unit": observations.unit,
-        "origin": observations.calendar.origin.isoformat() if observations.calendar else None,
+        "unit": series.unit,
+        "origin": series.calendar.origin.isoformat() if series.calendar else None,
     }
 
 
 def _estimate(answer: Recommendation, found: int) -> _Object:
-    return {**_counts(answer.remaining, answer.low, answer.high, found), "reason": answer.reason}
+    counts = _counts(answer.remaining, answer.low, answer.high, found)
+    return {**counts, "bounded": answer.bounded, "reason": answer.reason}
 
 
 def _counts(value: float | None, low: float | None, high: float | None, found: int) -> _Object:
@@ -89,6 +94,7 @@ def _model(model: ModelAssessment, found: int) -> _Object:
     return {
         **_fit(model.fit),
         **_counts(left.value, left.low, left.high, found),
+        "median": model.median,
         "rank": model.rank,
         "weight": model.weight,
         "intensity": model.fit.intensity,

@@ -49,9 +49,9 @@ def _figure(report: GrowthReport) -> Figure:
     growth = report.growth
     leaders = _leaders(growth)
     figure = Figure(figsize=(11, 10.5 if leaders else 5), layout="constrained")
-    source = printable(report.observations.source)
+    source = printable(report.series.source)
     title = f"{'...' if len(source) > 90 else ''}{source[-90:]}\n"
-    figure.suptitle(title + textwrap.fill(headline(growth), 110), fontsize=12)
+    figure.suptitle(title + textwrap.fill(headline(report), 110), fontsize=12)
     grid = figure.add_gridspec(3, 3, height_ratios=(1.7, 1, 1)) if leaders else None
     top = figure.add_subplot(grid[0, :]) if grid else figure.add_subplot()
     _curves(top, report, growth.recommendation.outlook, _AVERAGE, "recommended forecast")
@@ -88,9 +88,9 @@ def _curves(
         axes.fill_between(data.end + ahead, low, high, color=colour, alpha=0.18, lw=0, label=band)
     axes.set_xlim(left=0)
     axes.set_ylim(bottom=0)
-    calendar = report.observations.calendar
+    calendar = report.series.calendar
     since = f" from {calendar.origin.date()}" if calendar else ""
-    axes.set(xlabel=f"{report.observations.unit}s{since}", ylabel="faults")
+    axes.set(xlabel=f"{report.series.unit}s{since}", ylabel="faults")
 
 
 def _one_model(axes: Axes, report: GrowthReport, model: ModelAssessment, colour: str) -> None:
@@ -129,4 +129,4 @@ def _weights(axes: Axes, growth: Growth) -> None:
     axes.barh(range(len(shares)), [100 * share for share, _ in shares], color=_AVERAGE, alpha=0.3)
     for place, (_, name) in enumerate(shares):
         axes.text(0.02, place, name, va="center", transform=axes.get_yaxis_transform())
-    axes.set(title="Weight in the recommendation", xlabel="%", yticks=[])
+    axes.set(title="Weight among the curves", xlabel="%", yticks=[])

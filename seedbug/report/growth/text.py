@@ -3,70 +3,102 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 
 from seedbug.estimate.growth import FailureTimes, Fit, Growth, Interval, Recommendation
-from seedbug.estimate.growth.calibration import Uniformity
+from seedbug.estimate.growth.detection_rates import RateSpread
 from seedbug.estimate.growth.fit import AT_LEAST
-from seedbug.estimate.growth.rates import RateSpread
-from seedbug.estimate.growth.result import ModelAssessment
+from seedbug.estimate.growth.trend import RECENT
 from seedbug.report.columns import table
-from seedbug.report.growth.model import GrowthReport, Target
+from seedbug.report.growth.figures import duration, optional, rounded, span, whole, with_span
+from seedbug.report.growth.model import PLAN_CHANCE, GrowthReport, Target
+from seedbug.report.growth.models_table import models_table
 from seedbug.text import percent, plural, printable, wrapped
 
 SIGNIFICANT = 0.05
 
 
 def render_text(report: GrowthReport) -> str:
-    """The answer first, then the evidence."""
+    """How the file was read, then the forecast, the total, and the evidence."""
     growth = report.growth
     blocks = [
-        [_heading(report)],
-        wrapped([headline(growth), *_predictions(report)]),
+        [_heading(report), *_warnings(report.series.notes)],
+        wrapped([headline(report), *_forecast(report)]),
+        wrapped(_total(report)),
+        _warnings(growth.warnings),
+        _modules(report),
         wrapped(_checks(report)),
-        [] if growth.recommendation.reason else _models(growth),
+        [] if growth.recommendation.reason else models_table(growth),
         _stages(growth),
-        _modules(growth),
         wrapped([_rates(growth.rates)] if growth.rates else []),
-        wrapped(f"warning [{key}]: {printable(text)}" for key, text in report.warnings.items()),
     ]
     return "\n\n".join("\n".join(block) for block in blocks if block)
 
 
-def headline(growth: Growth) -> str:
-    """The recommended answer in a sentence."""
-    answer = growth.recommendation
-    if answer.remaining is None:
-        return f"No estimate of the faults remaining: {answer.reason}."
-    verb = "remains" if answer.remaining == 1 else "remain"
-    about = f"About {plural(round(answer.remaining), 'fault')} {verb}"
-    interval = f"{100 * growth.confidence:g}% interval"
-    if answer.remaining == 0:
-        return f"Perhaps no fault remains, but the {interval} is {_span(answer, _count)}."
-    return f"{about}, {interval} {_span(answer, _count)}."
+def headline(report: GrowthReport) -> str:
+    """The forecast in a sentence."""
+    if (forecast := report.forecast) is None:
+        return f"No forecast: {report.growth.recommendation.reason}."
+    ahead = duration(forecast.horizon, report.series.unit, digits=6)
+    interval = f"{100 * report.growth.confidence:g}% interval {span(forecast.faults, whole)}"
+    if forecast.faults.value == 0:
+        return f"Perhaps no more faults will be found in the next {ahead}, {interval}."
+    faults = f"{whole(forecast.faults.value)} more fault{'' if forecast.faults.value == 1 else 's'}"
+    return f"Expect about {faults} in the next {ahead}, {interval}."
+
+
+def _warnings(messages: Mapping[str, str]) -> list[str]:
+    return wrapped(f"warning [{key}]: {text}" for key, text in messages.items())
 
 
 def _heading(report: GrowthReport) -> str:
-    seen, data = report.observations, report.growth.data
+    seen, data = report.series, report.growth.data
     form = "failure times" if isinstance(data, FailureTimes) else plural(len(data), "count")
     since = f" from {seen.calendar.origin.date()}" if seen.calendar else ""
-    length = _duration(data.end, seen.unit, digits=6)
+    length = duration(data.end, seen.unit, digits=6)
     return f"{printable(seen.source)}: {plural(data.found, 'fault')} in {length}{since} ({form})"
 
 
-def _predictions(report: GrowthReport) -> Iterator[str]:
-    answer, unit = report.growth.recommendation, report.observations.unit
-    if answer.remaining is not None and answer.low is not None and answer.high is not None:
-        found = report.growth.data.found
-        total = Interval(answer.remaining + found, answer.low + found, answer.high + found)
-        yield f"  Total faults: {_estimate(total, _count)}"
+def _forecast(report: GrowthReport) -> Iterator[str]:
+    unit = report.series.unit
     if forecast := report.forecast:
-        ahead = _duration(forecast.horizon, unit, digits=6)
-        yield f"  Faults in the next {ahead}: {_estimate(forecast.faults, _count)}"
-        yield f"  Failures per {unit} now: {_estimate(forecast.intensity, _number)}"
+        recent = duration(report.growth.data.end * RECENT, unit)
+        yield (
+            f"  Plan for {whole(forecast.plan_for)}: if testing goes on as before, the chance of "
+            f"more is at most {1 - PLAN_CHANCE:.0%}"
+        )
+        yield f"  At the rate of the last {recent}, there would be {whole(forecast.at_recent_rate)}"
+        yield f"  Failures per {unit} now: {with_span(forecast.intensity, rounded)}"
         yield f"  Time to the next failure: {_wait(forecast.next_failure, unit)}"
+    yield from _targets(report, "intensity")
+
+
+def _total(report: GrowthReport) -> Iterator[str]:
+    answer, found = report.growth.recommendation, report.growth.data.found
+    if answer.remaining is None or answer.low is None or answer.high is None:
+        if report.forecast:
+            yield f"No estimate of the faults remaining: {answer.reason}."
+    elif answer.bounded:
+        total = Interval(answer.remaining + found, answer.low + found, answer.high + found)
+        yield (
+            f"Total faults: {with_span(total, whole)}. At most {whole(answer.high)} remain, and "
+            f"probably {f'about {whole(answer.remaining)}' if answer.remaining else 'few or none'}."
+        )
+    else:
+        least = f" At least {whole(answer.low)} remain." if answer.low > 1 else ""
+        yield f"The data do not bound the total.{least}"
+    yield from _targets(report, "remaining")
+
+
+def _targets(report: GrowthReport, kind: str) -> Iterator[str]:
+    unit = report.series.unit
     for target in report.targets:
-        yield f"  Further testing until {_goal(target, unit)}: {_wait(target.time, unit)}"
+        if target.kind != kind:
+            continue
+        wait = _wait(target.time, unit)
+        if kind == "remaining" and target.time and not report.growth.recommendation.bounded:
+            wait += ". That is rough, as it rests on the total"
+        yield f"  Further testing until {_goal(target, unit)}: {wait}"
 
 
 def _goal(target: Target, unit: str) -> str:
@@ -82,44 +114,11 @@ def _checks(report: GrowthReport) -> Iterator[str]:
         "Under -1.96 means that failures are thinning out."
     )
     if check:
-        early = _duration(check.time, report.observations.unit, digits=6)
+        early = duration(check.time, report.series.unit, digits=6)
         yield (
-            f"Held out: the first {early} predict {_estimate(check.predicted, _count)} faults by "
+            f"Held out: the first {early} predict {with_span(check.predicted, whole)} faults by "
             f"the end; there were {check.actual:,}."
         )
-
-
-def _models(growth: Growth) -> list[str]:
-    fitted = [model for model in growth.models if model.fit.converged or model.weight]
-    fitted.sort(key=lambda model: (model.rank or math.inf, not model.fit.converged))
-    header = ("model", "total", "remaining", "interval", "AIC", "weight", "held out", "u", "y")
-    notes: dict[str, list[str]] = {}
-    for model in growth.models:
-        if model.fit.note:
-            note = model.fit.note
-            notes.setdefault(note, []).append(model.fit.name)
-    legend = [
-        f"Best single model by AIC: {growth.best or 'none'}. Best fits often run low, so the "
-        "answer above averages over every plausible fit of each curve, by weight. u and y are "
-        "the plots' distances from uniform; smaller is better.",
-        *(f"  {', '.join(names)}: {note}" for note, names in notes.items()),
-    ]
-    return [*table(header, map(_model_row, fitted)), "", *wrapped(legend)]
-
-
-def _model_row(model: ModelAssessment) -> list[str]:
-    fit, left = model.fit, model.remaining
-    return [
-        fit.name,
-        _optional(fit.total, "{:,.1f}"),
-        _optional(left.value if left else None, "{:,.1f}"),
-        _span(left, _count) if left else "-",
-        _optional(fit.aic, "{:,.1f}"),
-        _optional(model.weight, "{:.0%}"),
-        _optional(model.held_out_error, "{:+.1%}"),
-        _distance(model.u_plot),
-        _distance(model.y_plot),
-    ]
 
 
 def _stages(growth: Growth) -> list[str]:
@@ -130,25 +129,38 @@ def _stages(growth: Growth) -> list[str]:
     return table(("stage", "found", "hypergeometric total", "w_max", "p"), rows) if rows else []
 
 
-def _modules(growth: Growth) -> list[str]:
+def _modules(report: GrowthReport) -> list[str]:
+    """The modules, starting with the one in which most faults are expected."""
+    forecasts = report.module_forecasts
+    modules = sorted(
+        report.growth.modules, key=lambda m: -forecasts[m.name].value if m.name in forecasts else 1
+    )
     rows = [
-        [printable(m.name), f"{m.found:,}", _answer(m.recommendation), _sensing(m.fit)[0]]
-        for m in sorted(growth.modules, key=lambda m: -(m.recommendation.remaining or 0))
+        [
+            m.name,
+            f"{m.found:,}",
+            with_span(forecasts[m.name], whole) if m.name in forecasts else "too few faults",
+            _remaining(m.recommendation),
+            _sensing(m.fit)[0],
+        ]
+        for m in modules
     ]
-    return table(("module", "found", "remaining", "hypergeometric total"), rows) if rows else []
+    header = ("module", "found", "forecast", "remaining", "hypergeometric total")
+    return table(header, rows) if rows else []
 
 
-def _answer(answer: Recommendation) -> str:
-    if answer.remaining is None:
+def _remaining(answer: Recommendation) -> str:
+    if answer.remaining is None or answer.low is None or answer.high is None:
         return (answer.reason or "").partition(":")[0]
-    return f"{_count(answer.remaining)} ({_span(answer, _count)})"
+    left = Interval(answer.remaining, answer.low, answer.high)
+    return with_span(left, whole) if answer.bounded else "not bounded"
 
 
 def _sensing(fit: Fit) -> list[str]:
     total = f"{fit.total:,.1f}" if fit.total is not None else fit.note or "-"
     if fit.note == AT_LEAST:
         total = "no more than found"
-    return [total, *(_optional(fit.parameters.get(name), "{:.2f}") for name in ("w_max", "p"))]
+    return [total, *(optional(fit.parameters.get(name), "{:.2f}") for name in ("w_max", "p"))]
 
 
 def _rates(rates: RateSpread) -> str:
@@ -163,42 +175,10 @@ def _rates(rates: RateSpread) -> str:
     )
 
 
-def _estimate(interval: Interval, show: Callable[[float], str]) -> str:
-    return f"{show(interval.value)} ({_span(interval, show)})"
-
-
-def _span(bounds: Interval | Recommendation, show: Callable[[float], str]) -> str:
-    low, high = bounds.low or 0.0, math.inf if bounds.high is None else bounds.high
-    return f"{show(low)} or more" if math.isinf(high) else f"{show(low)} to {show(high)}"
-
-
 def _wait(time: Interval | None, unit: str) -> str:
     if time is None:
         return "unknown without growth"
     if math.isinf(time.value):
-        least = "" if math.isinf(time.low) else f" ({_duration(time.low, unit)} or more)"
+        least = "" if math.isinf(time.low) else f" ({duration(time.low, unit)} or more)"
         return f"too far off to say{least}"
-    return f"{_duration(time.value, unit)} ({_span(time, _number)})"
-
-
-def _duration(time: float, unit: str, digits: int = 3) -> str:
-    shown = _number(time, digits)
-    return f"{shown} {unit}{'' if shown == '1' else 's'}"
-
-
-def _count(value: float) -> str:
-    return f"{value:,.0f}"
-
-
-def _number(value: float, digits: int = 3) -> str:
-    if 10 ** (digits - 1) <= value < 1e15:
-        return f"{value:,.0f}"
-    return f"{value:,.{digits}g}"
-
-
-def _optional(value: float | None, pattern: str) -> str:
-    return "-" if value is None else pattern.format(value)
-
-
-def _distance(plot: Uniformity | None) -> str:
-    return f"{plot.distance:.2f}" if plot else "-"
+    return f"{duration(time.value, unit)} ({span(time, rounded)})"

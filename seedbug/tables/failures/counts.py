@@ -12,13 +12,16 @@ from typing import NamedTuple
 
 from seedbug.errors import SeedbugError
 from seedbug.estimate.growth.data import FailureCounts
-from seedbug.estimate.growth.dated import Calendar
+from seedbug.estimate.growth.dated_counts import Calendar
 from seedbug.tables.cells import normalise, quoted
 from seedbug.tables.failures.periods import LabelledPeriods, labelled_periods
-from seedbug.tables.failures.roles import LABEL, STEPS, unit_named
+from seedbug.tables.failures.roles import LABEL, STEPS, holds_numbers, unit_named
 from seedbug.tables.failures.series import FailureSeries
 from seedbug.tables.failures.times import TimesTable, oldest_first
 from seedbug.text import plural
+
+_JUMP = 40
+"""From week 2552 to 2601, or month 2512 to 2601, is a step of at least this many."""
 
 
 class _Period(NamedTuple):
@@ -103,6 +106,10 @@ class CountsTable(TimesTable):
         column = self.columns.get("period") or self.columns["date"]
         cells = self.table.text(column)
         labels = labelled_periods(cells, unit_named(column))
+        if labels is None and self._has("period") and holds_numbers(self.table, column):
+            values = self._numbers(column)  # A spreadsheet may have formatted 202601 as 202,601.00.
+            if min(values) > 190_000:
+                labels = labelled_periods([f"{v:.12g}" for v in values], unit_named(column))
         if labels is None:
             return None
         if None in labels.numbers:
@@ -168,6 +175,11 @@ class CountsTable(TimesTable):
         if first == 0 and self._nothing_at(ends.index(0)):
             return ends
         numbered = normalise(column).removesuffix("number") in STEPS or all(labels)
+        if numbered and max(steps) >= _JUMP * statistics.median_low(steps):
+            self.notes["period-jump"] = (
+                f"Column {quoted(column)} jumps by {max(steps):g}, which was taken for that much "
+                "testing. If its numbers hold the year, write them as 2026-01 or 2026-W01."
+            )
         if first == 0 or (numbered and first > step == statistics.median(steps)):
             self.notes["renumbered"] = (
                 f"Time is counted from the start of the first period, {quoted(column)} {first:g}."

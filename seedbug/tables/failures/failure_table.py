@@ -8,8 +8,8 @@ from datetime import datetime
 
 from seedbug.errors import SeedbugError
 from seedbug.estimate.growth.data import LARGEST, SMALLEST
-from seedbug.estimate.growth.dated import Calendar
-from seedbug.tables.cells import NumberCell, TableRow, listing, quoted
+from seedbug.estimate.growth.dated_counts import Calendar
+from seedbug.tables.cells import TableRow, listing, quoted
 from seedbug.tables.dates import looks_like_date
 from seedbug.tables.failures.roles import (
     DATE,
@@ -21,8 +21,6 @@ from seedbug.tables.failures.roles import (
 )
 from seedbug.tables.failures.series import Reading, date_option
 from seedbug.tables.table import Table
-
-_QUIET = re.compile(r"[-−](\.?\d.*)|\((\d.*)\)")
 
 
 class FailureTable:
@@ -64,13 +62,15 @@ class FailureTable:
 
         Musa's data mark that time with a minus sign, and SRTAT's with parentheses.
         """
-        last = self.table.text(column)[-1]
-        if len(self.rows) < 2 or not (quiet := _QUIET.fullmatch(last)):
+        last = self.table.select(self.rows[-1:])
+        if re.fullmatch(r"\(.+\)", cell := last.text(column)[0]):
+            last = Table(last.source, [column], [TableRow(last.labels[0], [f"-{cell[1:-1]}"])])
+        elif not cell.startswith(("-", "−")):
             return self._numbers(column)
-        cell = last if isinstance(last, NumberCell) else quiet[1] or quiet[2]
-        alone = Table(self.table.source, [column], [TableRow(self.table.labels[-1], [cell])])
-        time = abs(alone.numbers(column)[0] or 0.0)
-        return [*self._numbers(column, table=self.table.select(self.rows[:-1])), -time]
+        quiet = last.numbers(column)[0]
+        if len(self.rows) < 2 or not quiet:
+            return self._numbers(column)
+        return [*self._numbers(column, table=self.table.select(self.rows[:-1])), quiet]
 
     def _dates(self, column: str) -> list[datetime]:
         dates = self.table.dates(column, self.reading.day_first)

@@ -55,7 +55,7 @@ class _AnyLayout(CountsTable):
         }
         fields = match_columns(table, own)
         units = units_row(table)
-        table = without_margins(table, fields.get("title"))
+        table = without_margins(table, fields)
         if is_casre(table):
             table = from_casre(table, set(rows_where(table, reading.where)))
             reading, fields = replace(reading, where=()), {}

@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping
 from itertools import pairwise
 
+from seedbug.errors import SeedbugError
 from seedbug.tables.cells import normalise, phrases, quoted
 from seedbug.tables.failures.periods import labelled_periods
 from seedbug.tables.table import Table
@@ -126,8 +127,11 @@ def holds_numbers(table: Table, column: str) -> bool:
 
 def is_numbering(table: Table, column: str) -> bool:
     """Whether a column just counts the rows, from 0 or from 1."""
-    cells = table.text(column)
-    return any(cells == [str(row + first) for row in range(len(cells))] for first in (0, 1))
+    try:
+        values = table.numbers(column)
+    except SeedbugError:
+        return False
+    return any(values == list(range(first, first + len(values))) for first in (0, 1))
 
 
 def _assigned(role: str, column: str | None) -> dict[str, str]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from seedbug.errors import SeedbugError
 from seedbug.estimate.growth.data import FailureCounts, Failures
-from seedbug.estimate.growth.dated import Calendar, count_dates
+from seedbug.estimate.growth.dated_counts import Calendar, count_dates
 from seedbug.tables.dates import parse_date
 from seedbug.tables.options import TableOptions
 

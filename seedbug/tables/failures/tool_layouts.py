@@ -6,15 +6,18 @@ from collections.abc import Container, Iterable, Sequence
 from itertools import accumulate, groupby, pairwise
 
 from seedbug.tables import casre
-from seedbug.tables.cells import TableRow, number_cell, quoted
-from seedbug.tables.failures.roles import holds_numbers, is_numbering
+from seedbug.tables.cells import TableRow, normalise, number_cell, quoted
+from seedbug.tables.failures.roles import ROLES, holds_numbers
 from seedbug.tables.table import Table
 
 
 def is_casre(table: Table) -> bool:
     """Whether a table was read from one of CASRE's files."""
+    first, last = table.columns[0], table.columns[-1]
     return (
-        table.columns[0] in (casre.INTERVAL, casre.NUMBER) and table.columns[-1] == casre.SEVERITY
+        len(table.columns) > 2
+        and first in (casre.INTERVAL, casre.NUMBER)
+        and last == casre.SEVERITY
     )
 
 
@@ -76,7 +79,7 @@ def from_rsrat(table: Table) -> Table | None:
     others = [column for column in table.columns if column not in named]
     if not time or len(named) < 2 or not all(holds_numbers(table, column) for column in named):
         return None
-    if not all(is_numbering(table, column) for column in others):
+    if any(normalise(column) in names for column in others for names in ROLES.values()):
         return None
     rows = range(len(table.rows))
     lengths = _filled(table, time)

@@ -11,14 +11,16 @@ from seedbug.errors import SeedbugError
 from seedbug.estimate.growth import (
     FailureCounts,
     FailureTimes,
+    Outlook,
     analyse,
     fit_model,
     recommend,
     recommend_from_dates,
 )
 from seedbug.estimate.growth.calibration import calibrate
-from seedbug.estimate.growth.rates import rate_spread
-from seedbug.estimate.growth.sampling import importance_sample
+from seedbug.estimate.growth.detection_rates import rate_spread
+from seedbug.estimate.growth.importance_sampling import importance_sample
+from seedbug.estimate.growth.recommendation import draw_all
 from seedbug.estimate.growth.trend import laplace
 
 
@@ -212,3 +214,31 @@ def test_equal_rates_are_rarely_called_unequal():
     random = np.random.default_rng(0)
     alarms = [rate_spread(random.poisson(2, 80)).p_value < 0.05 for _ in range(500)]
     assert 0.01 < np.mean(alarms) < 0.09
+
+
+def test_a_steady_rate_is_forecast_to_go_on_where_the_curves_alone_run_low():
+    data = FailureCounts(np.random.default_rng(0).poisson(10, 20))
+    outlook = recommend(data).outlook
+    curves = Outlook(list(draw_all(data).values()), data, 0.95)
+    assert outlook.endless_weight > 0.5
+    assert curves.faults_within(20).value < outlook.faults_within(20).value
+    assert outlook.faults_within(20).value == pytest.approx(200, rel=0.25)
+
+
+def test_forecasts_hold_for_failures_that_never_end():
+    """Musa and Okumoto's curve, observed to time 20 and forecast to 30."""
+    means = np.diff(150 * np.log1p(np.arange(31) / 5))
+    held = planned = 0
+    for seed in range(5):
+        counts = np.random.default_rng(seed).poisson(means)
+        answer = recommend(FailureCounts(counts[:20]))
+        ahead = answer.outlook.faults_within(10)
+        held += ahead.low <= counts[20:].sum() <= ahead.high
+        planned += counts[20:].sum() <= answer.outlook.faults_at_most(10, 0.8)
+        assert not answer.bounded
+    assert held == 5 and planned >= 3
+
+
+def test_a_bounded_total_bounds_every_forecast(plenty):
+    assert plenty.bounded
+    assert plenty.outlook.faults_within(100).value <= plenty.high

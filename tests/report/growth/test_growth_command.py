@@ -1,6 +1,8 @@
 """`seedbug growth` as its users meet it."""
 
+import csv
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -35,6 +37,11 @@ def strict(text):
     return json.loads(text, parse_constant=lambda name: pytest.fail(f"{name} is not JSON"))
 
 
+def counts(path):
+    with path.open() as file:
+        return [int(row["faults"]) for row in csv.DictReader(file)]
+
+
 def write(name, header, rows):
     Path(name).write_text("\n".join([header, *rows]) + "\n", encoding="utf-8")
     return name
@@ -55,7 +62,28 @@ def test_the_json_report(growth):
         assert 481 <= entry["total_low"] <= entry["total"] <= (entry["total_high"] or 1e9)
     assert [stage["found"] for stage in report["stages"]] == [290, 191]
     assert report["targets"][0]["time"]["high"] is None
-    assert [warning["id"] for warning in report["warnings"]] == ["effort-fell"]
+    assert [warning["id"] for warning in report["warnings"]] == ["open-ended", "effort-fell"]
+    assert report["estimate"]["bounded"] is False
+    forecast = report["forecast"]
+    assert forecast["faults"]["value"] < forecast["plan_for"] < forecast["faults"]["high"]
+    last_quarter = sum(counts(TOHMA)[84:]) + 0.75 * counts(TOHMA)[83]
+    assert forecast["at_recent_rate"] == pytest.approx(2 * last_quarter)
+
+
+def test_the_forecast_leads_and_the_table_explains_itself(growth):
+    text = growth(TOHMA)
+    assert text.split("\n\n")[1].startswith("Expect about ")
+    assert "do not bound the total" in text and "Total faults" not in text
+    assert re.search(r"^weibull +481\.7 +0\.7 +0 to ", text, re.MULTILINE)
+    assert "its AIC is 85 worse: these counts scatter 9.2 times" in " ".join(text.split())
+
+
+def test_a_total_is_given_where_the_data_bound_it(growth):
+    rows = [str(round(400 * 0.7**day)) for day in range(25)]
+    text = growth(write("spent.csv", "FC", rows))
+    value, low, high = re.search(r"Total faults: 1,(\d+) \(1,(\d+) to 1,(\d+)\)", text).groups()
+    assert sum(map(int, rows)) - 1000 <= int(low) <= int(value) <= int(high)
+    assert "open-ended" not in text
 
 
 def test_no_growth_is_an_answer_without_a_number(growth):
@@ -112,6 +140,7 @@ def test_bad_data_is_an_error_that_names_the_row(growth):
         ("--horizon", "nan"),
         ("--target-intensity", "0"),
         ("--column", "FC"),
+        ("--where", "FC"),
         ("--output", "data.csv"),
     ],
 )

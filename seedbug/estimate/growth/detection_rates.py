@@ -26,7 +26,7 @@ class RateSpread:
 
 
 def rate_spread(detections: Iterable[float]) -> RateSpread | None:
-    """None unless at least two faults have a detection."""
+    """Measure how unequal the counts are. None unless at least two faults have a detection."""
     counts = np.sort(numbers(detections, "detection count"))[::-1]
     counts = counts[counts >= 1]
     size, total = len(counts), counts.sum()
@@ -41,7 +41,7 @@ def rate_spread(detections: Iterable[float]) -> RateSpread | None:
 
 
 def _variance_at_equal_rates(mean: float) -> float:
-    """Of a Poisson count that is seen only when it is not 0, and then has this mean."""
+    """The variance of a zero-truncated Poisson count with this mean."""
     if mean <= 1:
         return 0.0
     rate = mean + float(special.lambertw(-mean * math.exp(-mean)).real)

@@ -68,7 +68,7 @@ def normalised(log_weights: Array) -> Array:
 
 
 def _flattened(log_weights: Array) -> Array:
-    """Weights, evened out until a few points no longer hold them all."""
+    """The weights, tempered until the effective number of points is at least `ENOUGH`."""
     for power in 0.5 ** np.arange(60):
         weights = normalised(log_weights * power)
         if 1 / (weights**2).sum() >= ENOUGH:

@@ -1,4 +1,4 @@
-"""Dates of faults as counts per day."""
+"""Turn the dates of faults into counts per day, or per hour."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ class Calendar:
 
     @property
     def unit(self) -> str:
-        """The step's name."""
+        """The name of one unit of time: "hour" or "day"."""
         return "hour" if self.step < timedelta(days=1) else "day"
 
     def period(self, moment: datetime) -> int:
@@ -53,7 +53,7 @@ def count_dates(
 
 
 def naive(moment: datetime) -> datetime:
-    """In UTC if it has a zone, and then without one."""
+    """The moment without a time zone, converted to UTC if it had one."""
     return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
 
 

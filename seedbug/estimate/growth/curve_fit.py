@@ -55,7 +55,7 @@ def fit_curve(curve: Curve, data: Failures, rough: bool) -> Fit:
     score = _likelihood(curve, data)
     best = _search(curve, score, rough)
     mean = _Mean(curve, best.point, data.end, data.found)
-    trouble = _trouble(mean, best, score)
+    trouble = _why_not_converged(mean, best, score)
     if trouble:
         return Fit(curve.name, False, note=trouble, _process=mean if best.value > -1e299 else None)
     rate = math.exp(best.point[0]) / data.end
@@ -117,7 +117,9 @@ def off_zero(data: FailureTimes) -> Array:
     return moved
 
 
-def _trouble(mean: _Mean, best: Optimum, score: Callable[[Array], Array]) -> str | None:
+def _why_not_converged(mean: _Mean, best: Optimum, score: Callable[[Array], Array]) -> str | None:
+    """Why a fit does not count as converged, or None if it does."""
+
     def no_worse(change: float) -> bool:
         point = best.point.copy()
         point[0] += change

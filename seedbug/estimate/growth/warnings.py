@@ -14,15 +14,15 @@ CLEARLY_BETTER = 4.0
 """The usual gap in AIC beyond which the worse model has much less support."""
 
 
-def cautions(growth: Growth) -> Iterator[tuple[str, str]]:
+def growth_warnings(growth: Growth) -> Iterator[tuple[str, str]]:
     """The id and message of each warning that applies."""
     if growth.recommendation.reason:
         return
-    if growth.recommendation.high == math.inf:
+    if not growth.recommendation.bounded:
         yield (
             "open-ended",
-            "The data cannot rule out a long tail of hard faults, so the number remaining is "
-            "rough. The forecast for a fixed time is firmer.",
+            "The data cannot rule out a long tail of hard faults, so no total can be relied on. "
+            "Plan on the forecast.",
         )
     if growth.data.found < FEW:
         yield "few-faults", f"With under {FEW} faults the answer rests much on its priors."
