@@ -67,8 +67,8 @@ class _File:
         graph = builder.build(body)
         shape = [
             digest(node.args, set()) if kind == "function" else kind,
-            *(f"{statement.digest}:{statement.slot}" for statement in graph.statements),
-            *(f"{link.start}>{link.end}" for link in graph.links),
+            *(f"{statement.digest}:{statement.slot}" for statement in graph.tables.statements),
+            *(f"{link.start}>{link.end}" for link in graph.tables.links),
         ]
         fingerprint = self._distinct(name, short_hash(" ".join(shape)))
         if kind == "module":
@@ -76,11 +76,10 @@ class _File:
         else:
             place = (node.lineno, node.end_lineno, node.col_offset)
         sees_locals = not self._surroundings.see_locals.isdisjoint(builder.names)
-        (self.compiled if compiled else self.scopes).append(
-            Function._make(
-                (name, kind, *place, fingerprint, *graph, sees_locals, is_stub(body), ())
-            )
-        )
+        inside_it = (part for step in body for part in ast.walk(step.node))
+        calls = sum(type(part) is ast.Call for part in inside_it) if kind == "function" else 0
+        fields = (name, kind, *place, fingerprint, *graph, sees_locals, is_stub(body), (), calls)
+        (self.compiled if compiled else self.scopes).append(Function(*fields))
         for step in builder.nested:
             inner = step.node.name if kind == "module" else f"{name}.{step.node.name}"
             inner_kind = "function" if step.kind == "def" else "class"

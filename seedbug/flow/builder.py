@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from seedbug.flow.digest import digest
 from seedbug.flow.listing import Listing
-from seedbug.flow.model import Link, Probe, Statement
+from seedbug.flow.model import Probe, Statement, Tables
 from seedbug.flow.network import Network
 from seedbug.flow.outline import Clause, Step, always_matches
 
@@ -24,10 +24,8 @@ class Graph(NamedTuple):
 
     junctions: int
     exit: int
-    statements: tuple[Statement, ...]
-    links: tuple[Link, ...]
-    lines: tuple[tuple[int, ...], ...]
-    probes: tuple[Probe, ...]
+    tables: Tables
+    size: int
 
 
 class Builder:
@@ -66,10 +64,10 @@ class Builder:
             if probe.action != "link" or probe.number in slots
         ]
         statements = [Statement(*item[:6], slots.get(item.slot, -1)) for item in self._statements]
-        lines = tuple(self._lines.get(key, ()) for key in order)
-        return Graph(
-            junctions, exit_, tuple(statements), tuple(links.values()), lines, tuple(probes)
-        )
+        tables = Tables()
+        tables.statements, tables.links = tuple(statements), tuple(links.values())
+        tables.lines, tables.probes = tuple(self._lines.get(k, ()) for k in order), tuple(probes)
+        return Graph(junctions, exit_, tables, len(statements))
 
     def _mark_contracted(self, ways: set[int]) -> None:
         """Keep the probe of a missing `else` that is no link, as at the end of a last loop.

@@ -1,9 +1,14 @@
-"""What the analysis of a file yields. Plain tuples, so that the cache loads them quickly."""
+"""What the analysis of a file yields.
+
+A large project's run calls few of its functions. So a function comes out of the cache with its
+graph still packed, and with the figures that a report needs of a function that never ran.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+import marshal
+from collections.abc import Container, Iterable
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 Path = tuple[int, ...]
 """Consecutive links of one function, by their index."""
@@ -54,14 +59,53 @@ class Probe(NamedTuple):
     number: int
 
 
+class Tables:
+    """The bulk of a `Function`. If they are given `packed`, they are unpacked on first use."""
+
+    __slots__ = ("lines", "links", "packed", "probes", "statements")
+
+    statements: tuple[Statement, ...]
+    links: tuple[Link, ...]
+    lines: tuple[tuple[int, ...], ...]
+    probes: tuple[Probe, ...]
+
+    def __init__(self, packed: bytes = b"") -> None:
+        self.packed = packed
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            if name == "packed" or name not in self.__slots__:
+                raise AttributeError(name)
+            statements, links, self.lines, probes = marshal.loads(self.packed)
+            new = tuple.__new__
+            self.statements = tuple([new(Statement, row) for row in statements])
+            self.links = tuple([new(Link, row) for row in links])
+            self.probes = tuple([new(Probe, row) for row in probes])
+            return getattr(self, name)
+
+    def rows(self) -> tuple[Any, ...]:
+        """The four tables as built-in types."""
+        statements, links = [*map(tuple, self.statements)], [*map(tuple, self.links)]
+        return statements, links, self.lines, [*map(tuple, self.probes)]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Tables) and self.rows() == other.rows()
+
+    def __hash__(self) -> int:
+        return hash(self.links)
+
+
 class Function(NamedTuple):
     """The flowgraph of a function, a module's top level or a class body, as `kind` says.
 
     Slots number the links first and then the marks. A mark is no part of any path: it shows
-    that a decision was reached, even if its test raised. `lines` has the source lines that each
-    slot proves to have run. Junction 0 is the entry. `fingerprint` changes with the function's
-    own code, and not with its layout, docstring, position or nested functions. `left_out`
-    has the links that the project's coverage settings exclude: they are recorded, and not counted.
+    that a decision was reached, even if its test raised. Junction 0 is the entry.
+    `fingerprint` changes with the function's own code, and not with its layout, docstring,
+    position or nested functions. `left_out` has the links that the project's coverage settings
+    exclude: they are recorded, and not counted. `calls` counts the calls in a function's body,
+    those of nested functions included. `totals` has the first few of P_1, P_2, ..., for the links
+    that are counted.
     """
 
     name: str
@@ -72,13 +116,33 @@ class Function(NamedTuple):
     fingerprint: str
     junctions: int
     exit: int
-    statements: tuple[Statement, ...]
-    links: tuple[Link, ...]
-    lines: tuple[tuple[int, ...], ...]
-    probes: tuple[Probe, ...]
+    tables: Tables
+    size: int
     sees_locals: bool
     stub: bool
     left_out: tuple[int, ...] = ()
+    calls: int = 0
+    totals: tuple[int, ...] = ()
+
+    @property
+    def statements(self) -> tuple[Statement, ...]:
+        """In source order. `size` counts them without unpacking them."""
+        return self.tables.statements
+
+    @property
+    def links(self) -> tuple[Link, ...]:
+        """In source order."""
+        return self.tables.links
+
+    @property
+    def lines(self) -> tuple[tuple[int, ...], ...]:
+        """For each slot, the source lines that it proves to have run."""
+        return self.tables.lines
+
+    @property
+    def probes(self) -> tuple[Probe, ...]:
+        """In source order."""
+        return self.tables.probes
 
     def link_line(self, link: int) -> int:
         """The line of a link's statement, or of the decision that an empty link leaves."""
@@ -113,11 +177,12 @@ class Function(NamedTuple):
                 passed.add(slot)
         return passed & spare
 
-    def connections(self) -> dict[tuple[int, int], int]:
-        """The non-zero entries of the connection matrix."""
+    def connections(self, without: Container[int] = ()) -> dict[tuple[int, int], int]:
+        """The non-zero entries of the connection matrix, `without` some links."""
         counts: dict[tuple[int, int], int] = {}
-        for start, end, _, _ in self.links:
-            counts[start, end] = counts.get((start, end), 0) + 1
+        for index, (start, end, _, _) in enumerate(self.links):
+            if index not in without:
+                counts[start, end] = counts.get((start, end), 0) + 1
         return counts
 
 
@@ -173,13 +238,16 @@ def restore(flat: tuple[Any, ...]) -> Module:
     return Module(tuple(map(_restore, scopes)), tuple(map(_restore, compiled)), counts)
 
 
-def _flatten(scope: Function) -> tuple[Any, ...]:
-    return (*scope[:8], *([tuple(row) for row in table] for table in scope[8:12]), *scope[12:])
+_TABLES = Function._fields.index("tables")
 
 
-def _restore(row: tuple[Any, ...]) -> Function:
-    new = tuple.__new__
-    statements = tuple([new(Statement, item) for item in row[8]])
-    links = tuple([new(Link, item) for item in row[9]])
-    probes = tuple([new(Probe, item) for item in row[11]])
-    return Function._make((*row[:8], statements, links, tuple(row[10]), probes, *row[12:]))
+def _flatten(scope: Function) -> list[Any]:
+    row: list[Any] = list(scope)
+    row[_TABLES] = scope.tables.packed or marshal.dumps(scope.tables.rows())
+    return row
+
+
+def _restore(flat: list[Any]) -> Function:
+    row = flat.copy()
+    row[_TABLES] = Tables(row[_TABLES])
+    return tuple.__new__(Function, row)

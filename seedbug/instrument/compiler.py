@@ -13,7 +13,10 @@ from seedbug.flow.model import Module, flatten, restore
 from seedbug.flow.source import quiet_compiler
 from seedbug.instrument.cache import code_entry, flow_entry
 from seedbug.instrument.probes import add_probes
+from seedbug.instrument.totals import counted_paths
 from seedbug.runtime.messages import AnalysisRequest, CompileJob
+
+_TOTALS_KEPT = 8  # The default depth.
 
 
 def prepare(job: CompileJob, request: AnalysisRequest) -> tuple[Any, ...] | str:
@@ -59,7 +62,7 @@ def instrumented(
 
 def _analyse(job: CompileJob, source: bytes, tree: ast.Module, use_libcst: bool) -> Module:
     options = job["probes"]
-    return analyse(
+    module = analyse(
         source,
         tree,
         options["exclude"],
@@ -67,6 +70,8 @@ def _analyse(job: CompileJob, source: bytes, tree: ast.Module, use_libcst: bool)
         uncounted=options["uncounted"],
         partial=options["partial"],
     )
+    scopes = (scope._replace(totals=counted_paths(scope, _TOTALS_KEPT)) for scope in module.scopes)
+    return module._replace(scopes=tuple(scopes))
 
 
 def _parse(source: bytes) -> tuple[ast.Module, bool]:

@@ -138,7 +138,8 @@ def _sightings(
 
 def _without_infeasible(result: Result, project: Project) -> Result:
     """Without the paths that are marked as infeasible. Most runs have none, and load no more."""
-    if not (project.directory / "infeasible.json").exists():
+    stores = project.root / "seedbug-shared.jsonl", project.directory / "infeasible.json"
+    if not any(store.exists() for store in stores):
         return result
     from seedbug.results.paths import infeasible
     from seedbug.store.infeasible import load_marks

@@ -34,9 +34,11 @@ def line_coverage(
     """The statements that ran, and each branch. `passed` has each scope's slots that ran."""
     ran: set[int] = set()
     for scope, slots in zip(module.scopes, passed, strict=True):
-        if 0 < len(slots) < len(scope.lines):
-            slots = [*slots, *scope.marks_passed(slots)]
-        ran.update(*[scope.lines[slot] for slot in slots])
+        if slots:
+            lines = scope.lines
+            if len(slots) < len(lines):
+                slots = [*slots, *scope.marks_passed(slots)]
+            ran.update(*[lines[slot] for slot in slots])
     counts = module.counts
     for line, neighbour in sorted(counts.inferred.items(), reverse=True):
         ran.update([line] if neighbour in ran else [])

@@ -26,7 +26,7 @@ DEPTH_WHEN_CAPPED = 3
 """No marker's path is longer, so markers still fire in a function that has passed its cap."""
 
 
-class _Watch:
+class _Observers:
     """A function's observers, each under its `observer_name`."""
 
 
@@ -53,7 +53,7 @@ class Automaton:
         self._outcomes: Seen = {}
         self._states: dict[str, State] = {}
         self._class = state_class(spec.slots)
-        self.watch = _Watch() if spec.labels else None
+        self.watch = _Observers() if spec.labels else None
         for number, label in enumerate(spec.labels):
             setattr(self.watch, observer_name(number), self._observer(label, options["baseline"]))
         self.start = self._new_state("", 0, -1)

@@ -27,7 +27,7 @@ globals()["__builtins__"] = dict(vars(builtins))
 TABLE = "__seedbug__"
 
 
-class _Table:
+class _EntryPoints:
     """`__seedbug__`. It is no dict, as some programs walk through every container in `builtins`."""
 
     def __dir__(self) -> "list[str]":
@@ -40,7 +40,7 @@ class Recorder:
     def __init__(self, manifest: "Manifest") -> None:
         self._manifest = manifest
         self.log = Log(manifest["directory"], manifest["outer_test"])
-        self._table = _Table()
+        self._table = _EntryPoints()
         self._table.__dict__ = {
             "start": self._first_call,
             "state": self._start,

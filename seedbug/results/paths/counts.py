@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from seedbug.estimate.paths import path_vector
-from seedbug.flow.model import Function, Link, Module
+from seedbug.flow.model import Function, Module
+from seedbug.instrument.totals import counted_paths
 from seedbug.project.graphs import matrix_of
 from seedbug.results.coverage import line_coverage
 from seedbug.results.evidence import Evidence
@@ -38,12 +39,11 @@ def file_result(
             tested[len(path) - 1] += 1
         recorded = min(evidence.capped.get((file, scope.name, scope.fingerprint), depth), depth)
         namesakes[scope.name] = namesake = namesakes.get(scope.name, -1) + 1
-        counted = scope._replace(links=_counted_links(scope)) if left_out else scope
         functions.append(
             FunctionResult(
                 file,
                 scope.name,
-                total_paths(counted, depth),
+                counted_paths(scope, depth),
                 tuple(tested),
                 recorded < depth,
                 units.of(file, scope),
@@ -63,10 +63,6 @@ def file_result(
         module.counts.statements,
         *line_coverage(module, passed),
     )
-
-
-def _counted_links(scope: Function) -> tuple[Link, ...]:
-    return tuple(link for index, link in enumerate(scope.links) if index not in scope.left_out)
 
 
 def with_functions(file: FileResult, functions: Sequence[FunctionResult]) -> FileResult:
