@@ -60,7 +60,7 @@ def render_text(summary: TrialSummary, markers: Estimate | None, terminal: bool)
         lines += ["Missed in data:", ""] if data and missed else []
         for fault in missed:
             diff = readable_diff(fault) if terminal else _exact_diff(fault)
-            lines += [heading(fault), *filter(None, [printable(unnoticed(fault))]), *diff, ""]
+            lines += [heading(fault), *wrapped([unnoticed(fault)]), *diff, ""]
     if others := other_uncaught(summary):
         lines += [*map(heading, others), ""]
     rows = [row(unit.name, unit) for unit in summary.units]
@@ -118,7 +118,7 @@ def _logic_and_data(summary: TrialSummary) -> Iterator[str]:
         )
     possible = summary.possible_data / max(summary.possible, 1)
     sampled = summary.data.seeded / summary.seeded
-    if possible - sampled > 0.05:
+    if possible > max(sampled, 0.1) + 0.05:  # A smaller gap can be chance.
         yield (
             f"Data is {percent(possible, 0)} of the possible faults but {percent(sampled, 0)} of "
             "the sample, so the overall share is of that mix, and not of all possible faults."

@@ -46,7 +46,7 @@ def render_markdown(summary: TrialSummary) -> str:
         *_missed("Missed in data", trial.misses(summary, data=True)),
         *listed("Other faults not caught", [*map(trial.heading, trial.other_uncaught(summary))]),
         *_units(summary),
-        escaped(trial.HARMLESS) if summary.verdicts["missed"] else "",
+        trial.HARMLESS if summary.verdicts["missed"] else "",
     ]
     return "\n\n".join(filter(None, blocks)) + "\n"
 

@@ -21,7 +21,7 @@ from seedbug.store.ledger import open_ledger
 from seedbug.text import plural
 from seedbug.trial.collisions import colliding_test
 from seedbug.trial.execution.lane import Lane
-from seedbug.trial.execution.runners import choose_runner
+from seedbug.trial.execution.runners import choose_runner, likely_python
 from seedbug.trial.execution.workspace import Workspace, workspace
 from seedbug.trial.faults.model import LiveFault
 from seedbug.trial.judge import Judge, Ruling
@@ -38,7 +38,7 @@ def run_shard(project: Project, options: TrialOptions, say: Callable[[str], None
     """Run this shard of the trial, and store it. `say` is told of each stage."""
     found = len(open_ledger(project).faults)
     runner = cache(lambda: choose_runner(project.root, options.arguments, say))
-    plan = plan_trial(project, options, lambda: runner().python)
+    plan = plan_trial(project, options, lambda: likely_python(runner(), project.root))
     debug.log("trial", f"{plan.name}: {len(plan.faults)} faults drawn from {plan.possible}")
     log = VerdictLog(project, plan, options)
     if log.judged:

@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 import re
 import shlex
-import time
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -20,7 +19,7 @@ from seedbug.runtime import debug
 from seedbug.text import plural
 from seedbug.trial.execution.lane import LaneSetup
 from seedbug.trial.execution.output import last_lines
-from seedbug.trial.execution.requests import CLEAN, RunOutcome, RunRequest, Variant
+from seedbug.trial.execution.requests import CLEAN, RunOutcome, RunRequest, TimeLimit, Variant
 from seedbug.trial.execution.workspace import Workspace
 from seedbug.trial.faults.model import LiveFault
 from seedbug.trial.faults.source import Source, Span
@@ -103,10 +102,12 @@ def survey(space: Workspace, faults: Sequence[LiveFault], sources: Mapping[str, 
         jobs, setup.jobs = setup.jobs, 1
         plain = space.run_alone(_FORWARDS)
         sound = _checked(plain, setup)[0]["tests"].keys() - _failing(plain)
-        lost = _lost(sound, probed), _lost(sound, backwards)
-        if jobs > 1 and any(lost):
-            probed, backwards = _both_ways(space, with_probes)
-            collided = (lost[0] - _lost(sound, probed)) | (lost[1] - _lost(sound, backwards))
+        if jobs > 1 and (lost := _lost(sound, probed)):
+            probed = space.run_alone(_FORWARDS, with_probes)
+            collided |= lost - _lost(sound, probed)
+        if jobs > 1 and (lost := _lost(sound, backwards)):
+            backwards = space.run_alone(_backwards(lambda test: _patience(plain)))
+            collided |= lost - _lost(sound, backwards)
         setup.jobs = 1 if collided else jobs
     ready, done = _checked(plain, setup)
     setup.usual_memory, setup.known_errors = done["peak_memory"], ready["errors"]
@@ -135,16 +136,23 @@ def survey(space: Workspace, faults: Sequence[LiveFault], sources: Mapping[str, 
 
 
 def _both_ways(space: Workspace, with_probes: Variant) -> tuple[RunOutcome, RunOutcome]:
-    """The run with probes, and the run backwards: at once, if there are two jobs.
-
-    A test may hang in the wrong order, so none may take much longer than the whole suite did.
-    """
-    began, patience, lanes = time.monotonic(), math.inf, space.lanes
-    request = replace(_FORWARDS, backwards=True, wall_limit=lambda test: patience)
+    """The run with probes, and the run backwards: at once, if there are two jobs."""
+    patience, lanes = math.inf, space.lanes
+    request = _backwards(lambda test: patience)
     started = space.pool.submit(lanes[1].run, CLEAN, request) if len(lanes) > 1 else None
     forwards = lanes[0].run(with_probes, _FORWARDS)
-    patience = 10 + 2 * (time.monotonic() - began)
+    patience = _patience(forwards)
     return forwards, started.result() if started else lanes[0].run(CLEAN, request)
+
+
+def _backwards(wall_limit: TimeLimit) -> RunRequest:
+    return replace(_FORWARDS, backwards=True, wall_limit=wall_limit)
+
+
+def _patience(forwards: RunOutcome) -> float:
+    """A test may hang in the wrong order, so none may take much longer than the whole suite did."""
+    tests = sum(result["seconds"] for result in forwards.surveyed.values())
+    return 10 + 2 * (forwards.collecting_seconds + tests)
 
 
 def _is_troubled(probed: RunOutcome, backwards: RunOutcome, jobs: int) -> bool:

@@ -5,11 +5,13 @@
 PROJECT is an unpacked sdist with its tests, such as sqlparse-0.6.0, and PACKAGE is the directory
 of its source. It is copied, never changed. `speed` needs --mutmut, the `mutmut` command of an
 environment that also has pytest. Use the same environment for both tools, or the same plugins.
+With --command, `by-hand` and `interval` use that test command in place of pytest.
 """
 
 import argparse
 import json
 import os
+import shlex
 import shutil
 import signal
 import subprocess
@@ -43,7 +45,9 @@ def timed(command, folder):
 def trial(options, name, faults, seed=0):
     sizes = ["--faults", str(faults), "--random-seed", str(seed)]
     command = [sys.executable, "-m", "seedbug", "trial", options.only or options.package, *sizes]
-    wall, cpu, text = timed([*command, "--format", "json"], copy(options, name))
+    wall, cpu, text = timed(
+        [*command, "--format", "json", "--", *options.command], copy(options, name)
+    )
     return wall, cpu, json.loads(text)
 
 
@@ -83,11 +87,12 @@ def speed(options):
     return whole <= 0.1 and each <= 1
 
 
-def whole_suite(folder, limit=None):
-    """passed, failed or stopped, by plain pytest."""
+def whole_suite(options, folder, limit=None):
+    """passed, failed or stopped, by the plain test command."""
+    command = options.command or [sys.executable, "-m", "pytest", "-q", "-x", "--no-summary"]
     path = os.pathsep.join([str(folder), str(folder / "src")])
     process = subprocess.Popen(
-        ["sh", "-c", 'ulimit -d 4000000; exec "$0" -m pytest -q -x --no-summary', sys.executable],
+        ["sh", "-c", 'ulimit -d 4000000; exec "$@"', "sh", *command],
         cwd=folder,
         env={**os.environ, "PYTHONPATH": path},
         stdout=subprocess.DEVNULL,
@@ -106,7 +111,7 @@ def by_hand(options):
     """Apply each diff with `patch` to a fresh copy, and run the whole suite."""
     faults = trial(options, "by-hand", options.by_hand, seed=options.by_hand_seed)[2]["faults"]
     began = time.monotonic()
-    if whole_suite(copy(options, "untouched")) != "passed":
+    if whole_suite(options, copy(options, "untouched")) != "passed":
         sys.exit("by-hand needs a suite that passes.")
     limit = 20 + 5 * (time.monotonic() - began)
 
@@ -114,7 +119,7 @@ def by_hand(options):
         folder = copy(options, fault["id"])
         diff = fault["diff"].encode("utf-8", "surrogateescape")
         subprocess.run(["patch", "-p1", "-s", "-F0"], input=diff, cwd=folder, check=True)
-        seen = whole_suite(folder, limit)
+        seen = whole_suite(options, folder, limit)
         shutil.rmtree(folder)
         return seen
 
@@ -169,6 +174,7 @@ def main():
     parser.add_argument("parts", nargs="*", metavar="|".join(parts))
     parser.add_argument("--mutmut", type=os.path.abspath, help="the mutmut command")
     parser.add_argument("--mutmut-deselect", action="append", help="a test that stops mutmut")
+    parser.add_argument("--command", type=shlex.split, default=[], help="the test command")
     parser.add_argument("--only", metavar="FILE", help="a cut-down run, on one source file")
     parser.add_argument("--faults", type=int, default=200, help="the sample's size")
     parser.add_argument("--by-hand", type=int, default=25, help="the faults to apply by hand")

@@ -173,12 +173,15 @@ def test_a_launcher_runs_only_once(shop, project, trials, bare_python, tmp_path)
 
 
 @posix
-def test_syntax_that_only_the_tests_python_reads(shop, trials, bare_python, monkeypatch):
+@pytest.mark.parametrize("launcher", [[], ["env"]])
+def test_syntax_that_only_the_tests_python_reads(shop, trials, bare_python, monkeypatch, launcher):
+    monkeypatch.delenv("VIRTUAL_ENV", raising=False)
+
     def rejecting(sources, exclusions):
         return newer_syntax.FaultListing([], {source.file: "syntax error" for source in sources})
 
     monkeypatch.setattr(newer_syntax, "_list_here", rejecting)
-    assert trials.verdicts("--", bare_python, "-m", "unittest") == EXPECTED
+    assert trials.verdicts("--", *launcher, bare_python, "-m", "unittest") == EXPECTED
 
 
 @pytest.mark.parametrize(

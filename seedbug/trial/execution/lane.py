@@ -257,6 +257,8 @@ class Lane:
         variables["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, path))
         variables["PYTEST_ADDOPTS"] = self._moved(variables.get("PYTEST_ADDOPTS", ""))
         variables.setdefault("PYTHONHASHSEED", "0")
+        if (self._sandbox.top / ".venv").is_symlink():
+            variables["UV_NO_SYNC"] = "1"  # `uv run` would install the copy into the user's own.
         for name in (*XDIST_VARIABLES, JOB, "PYTEST_CURRENT_TEST", "OLDPWD"):
             variables.pop(name, None)
         variables.update(dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(self._home / "tmp")))

@@ -57,7 +57,7 @@ def choose_runner(root: Path, arguments: Sequence[str], say: Callable[[str], Non
     here = Path.cwd().resolve()
     folder = here if arguments and here.is_relative_to(root) else root
     environment = unmeasured_environment()
-    python = _project_python(root)
+    python = _default_python(root)
     if not arguments:
         command = [python, *_usual_program(root, python)]
     elif not _is_command(arguments, folder):
@@ -77,8 +77,15 @@ def choose_runner(root: Path, arguments: Sequence[str], say: Callable[[str], Non
     return runner
 
 
+def likely_python(runner: Runner, root: Path) -> str:
+    """The Python that runs the tests. For a whole command that is a guess."""
+    if runner.kind != "command" or _is_python(runner.command[0]):
+        return runner.command[0]
+    return _project_python(root)
+
+
 @cache
-def python_version(python: str) -> tuple[int, ...]:
+def _python_version(python: str) -> tuple[int, ...]:
     """An interpreter's major and minor version."""
     if python == sys.executable:
         return sys.version_info[:2]
@@ -89,12 +96,11 @@ def python_version(python: str) -> tuple[int, ...]:
 
 
 def _runner(command: Sequence[str], folder: Path, environment: Mapping[str, str]) -> Runner:
-    is_python = command[0] == sys.executable or _PYTHON.fullmatch(_name(command[0]))
-    program = python_program(command[1:]) if is_python else None
+    program = python_program(command[1:]) if _is_python(command[0]) else None
     isolated = {"I", "E", "S"} & set(interpreter_options(list(command[1:])))
     nothing = PythonProgram((), "", "", ())
     runner = Runner("unittest", tuple(command), command[0], program or nothing, folder, environment)
-    if program is None or isolated or python_version(command[0]) < (3, 11):
+    if program is None or isolated or _python_version(command[0]) < (3, 11):
         return runner.as_command()
     return runner._replace(kind="pytest") if program.name in PYTEST_NAMES else runner
 
@@ -122,7 +128,7 @@ def _is_command(arguments: Sequence[str], folder: Path) -> bool:
     first = arguments[0]
     if first.startswith(("-", "@")) or "::" in first or "--pyargs" in arguments[1:2]:
         return False
-    if _name(first) in (*_LAUNCHERS, *_RUNNER_COMMANDS) or _PYTHON.fullmatch(_name(first)):
+    if _name(first) in (*_LAUNCHERS, *_RUNNER_COMMANDS) or _is_python(first):
         return not (folder / first).is_dir()
     if first.endswith(".py"):
         return _is_runner_script(first, folder)
@@ -140,7 +146,7 @@ def _located(program: str, folder: Path) -> str:
 
     Other programs stay as they are written, so that a script runs from the copy.
     """
-    if not (_PYTHON.fullmatch(_name(program)) or _name(program) in _RUNNER_COMMANDS + _LAUNCHERS):
+    if not (_is_python(program) or _name(program) in _RUNNER_COMMANDS + _LAUNCHERS):
         return program
     found = shutil.which(folder / program if os.path.dirname(program) else program)
     if found is None:
@@ -148,31 +154,42 @@ def _located(program: str, folder: Path) -> str:
     return os.path.abspath(found)
 
 
+def _is_python(program: str) -> bool:
+    return program == sys.executable or bool(_PYTHON.fullmatch(_name(program)))
+
+
 def _name(program: str) -> str:
     return os.path.basename(program).lower().removesuffix(".exe")
 
 
-def _project_python(root: Path) -> str:
+def _default_python(root: Path) -> str:
     """seedbug's own Python, unless pipx or uv has given seedbug an environment to itself."""
-    if any(os.path.exists(os.path.join(sys.prefix, sign)) for sign in _TOOL_ENVIRONMENT_SIGNS):
-        homes = [os.environ.get("VIRTUAL_ENV"), root / ".venv", root / "venv"]
-        for home in filter(None, [*homes, os.environ.get("CONDA_PREFIX")]):
-            folders = os.pathsep.join(os.path.join(home, name) for name in ("bin", "Scripts", ""))
-            if found := shutil.which("python", path=folders):
-                return found
+    is_tool = any(Path(sys.prefix, sign).exists() for sign in _TOOL_ENVIRONMENT_SIGNS)
+    return _project_python(root) if is_tool else sys.executable
+
+
+def _project_python(root: Path) -> str:
+    """The Python of the active environment or of the project's own, or else seedbug's."""
+    homes = [os.environ.get("VIRTUAL_ENV"), root / ".venv", root / "venv"]
+    for home in filter(None, [*homes, os.environ.get("CONDA_PREFIX")]):
+        folders = os.pathsep.join(os.path.join(home, name) for name in ("bin", "Scripts", ""))
+        if found := shutil.which("python", path=folders):
+            return found
     return sys.executable
 
 
 def _usual_program(root: Path, python: str) -> list[str]:
     """pytest, except for a Django project that is not set up for it, or a Python without it."""
-    if (root / "manage.py").is_file() and not _is_set_up_for_pytest(root):
-        return ["manage.py", "test"]
+    for name in RUNNER_SCRIPTS:
+        is_django = (root / name).is_file() and b"django" in (root / name).read_bytes()
+        if is_django and not _is_set_up_for_pytest(root):
+            return [name, "test"] if name == "manage.py" else [name]
     has_pytest = python == sys.executable or not _run_python(python, "import pytest").returncode
     return ["-m", "pytest" if has_pytest else "unittest"]
 
 
 def _is_set_up_for_pytest(root: Path) -> bool:
-    if "DJANGO_SETTINGS_MODULE" in os.environ or [*root.glob("conftest.py")]:
+    if "DJANGO_SETTINGS_MODULE" in os.environ or (root / "conftest.py").exists():
         return True
     settings = [path for name in PYTEST_SETTINGS if (path := root / name).is_file()]
     sections = (re.search(rb"^\[(tool[.:])?pytest", path.read_bytes(), re.M) for path in settings)

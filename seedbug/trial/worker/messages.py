@@ -1,8 +1,8 @@
 """The shapes of what passes between a trial and its workers.
 
 The trial sends an `Opening`, and the worker starts a session: it collects the tests and answers
-`Ready`. The trial then sends `RunMessage`s, each answered by events that end in `Done`, and at
-last None to close the session. All of these are lines of JSON. Manifests are `marshal` files.
+`Ready`. The trial then sends `RunMessage`s, each answered by events up to `Done`, and at last
+None to close the session. All of these are lines of JSON. Manifests are `marshal` files.
 
 A test is named by a key that is the same in every session. `Ready.tests` gives its usual name.
 """
