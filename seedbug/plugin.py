@@ -1,20 +1,43 @@
 """The pytest plugin. Every pytest run loads this file, so it does nothing until it is asked.
 
+Hooks here and in `pytest_plugin` are old-style wrappers, which every version of pluggy knows.
+
 PYTEST_DONT_REWRITE
 """
 
 from __future__ import annotations
 
 import sys
+from argparse import Namespace
 from collections.abc import Generator
 
 import pytest
 
+_GATES = (
+    (
+        "fail-under-cover",
+        str,
+        "PERCENT",
+        'Exit with 3 below this Cover. "coverage" takes its fail_under.',
+    ),
+    ("fail-under", float, "PERCENT", "Exit with 3 below this path coverage."),
+    ("fail-under-file", float, "PERCENT", "The same for each file."),
+    ("fail-under-length", int, "L", "Judge paths of L links, and not C*."),
+    ("max-remaining", float, "N", "Exit with 3 if more faults may remain."),
+    ("max-density", float, "N", "The same per thousand statements."),
+)
+_DECIDED = pytest.StashKey[bool]()
+
 
 def pytest_addoption(parser: pytest.Parser) -> None:
-    add = parser.getgroup("seedbug", "path coverage and remaining faults").addoption
-    add("--seedbug", action="store_true", help="Measure paths, and capture seeded markers.")
-    add("--seedbug-source", action="append", metavar="PATH", help="Measure this path. Repeatable.")
+    add = parser.getgroup("seedbug", "coverage, what to test next, and remaining faults").addoption
+    add("--seedbug", action="store_true", help="Measure coverage, and capture seeded markers.")
+    add(
+        "--seedbug-source",
+        action="append",
+        metavar="PATH",
+        help="Measure this path or package. Repeatable.",
+    )
     add("--seedbug-baseline", action="store_true", help="Record this run as the baseline.")
     add("--seedbug-debug", action="store_true", help="Log what seedbug does to standard error.")
     add("--seedbug-depth", type=int, metavar="L", help="The longest path to record. Default: 8.")
@@ -22,44 +45,38 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         "--seedbug-report",
         action="append",
         metavar="FORMAT[:PATH]",
-        help="text, json, html, markdown, lcov, cobertura or none. Repeatable. Default: text.",
+        help="text, missing, vectors, json, html, markdown, lcov, cobertura or none. Repeatable.",
     )
-    add(
-        "--seedbug-fail-under",
-        type=float,
-        metavar="PERCENT",
-        help="Exit with 3 below this coverage.",
-    )
-    add("--seedbug-fail-under-file", type=float, metavar="PERCENT", help="The same for each file.")
-    add(
-        "--seedbug-fail-under-length",
-        type=int,
-        metavar="L",
-        help="Judge paths of L links, and not C*.",
-    )
-    add(
-        "--seedbug-max-remaining",
-        type=float,
-        metavar="N",
-        help="Exit with 3 if more faults may remain.",
-    )
-    add("--seedbug-max-density", type=float, metavar="N", help="The same per thousand statements.")
+    for name, kind, metavar, text in _GATES:
+        add(f"--seedbug-{name}", type=kind, metavar=metavar, help=text)
 
 
-@pytest.hookimpl(wrapper=True, tryfirst=True)
-def pytest_load_initial_conftests(early_config: pytest.Config) -> Generator[None, None, None]:
+@pytest.hookimpl(hookwrapper=True, tryfirst=True)
+def pytest_load_initial_conftests(early_config: pytest.Config) -> Generator[None, object, None]:
     """Start before any conftest file can import the project."""
-    options = vars(early_config.known_args_namespace)
+    _start_once(early_config, early_config.known_args_namespace)
+    yield
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_configure(config: pytest.Config) -> None:
+    """A plugin that a conftest file loads has missed the hook above."""
+    _start_once(config, config.option)
+
+
+def _start_once(config: pytest.Config, options: Namespace) -> None:
+    if config.stash.get(_DECIDED, False):
+        return
+    config.stash[_DECIDED] = True
     asked = any(
         name.startswith("seedbug") and value is not None and value is not False
-        for name, value in options.items()
+        for name, value in vars(options).items()
     )
     if asked or "seedbug.recording.measuring" in sys.modules:
-        _spare_from_rewriting(early_config)
+        _spare_from_rewriting(config)
         from seedbug.pytest_plugin.start import start
 
-        start(early_config, asked)
-    return (yield)
+        start(config, options, asked)
 
 
 def _spare_from_rewriting(config: pytest.Config) -> None:

@@ -2,6 +2,8 @@
 
 import os
 
+from seedbug.runtime.system import read_bytes
+
 MANIFEST = "SEEDBUG_MANIFEST"
 LANE = "SEEDBUG_TRIAL_LANE"
 BOOT = os.path.join(os.path.dirname(os.path.abspath(__file__)), "boot")
@@ -27,3 +29,10 @@ def unmeasured_environment() -> "dict[str, str]":
 def _own_path() -> "list[str]":
     path = os.environ.get("PYTHONPATH")
     return [entry for entry in path.split(os.pathsep) if entry != BOOT] if path else []
+
+
+def joining_code(manifest: str) -> str:
+    """Source that makes a new subinterpreter join the run, unless its start-up already has."""
+    path = os.path.join(BOOT, "sitecustomize.py")
+    names = {"__name__": "seedbug_subinterpreter", "__file__": path, "MANIFEST": manifest}
+    return f"exec(compile({read_bytes(path)!r}, {path!r}, 'exec'), {names!r})"

@@ -111,6 +111,8 @@ class ChildGuide:
                     return {"PYTHONPATH": with_boot, self._variable: self._manifest}
                 program = command[0].rpartition(os.sep)[2]
                 self._note("child", f"an environment of its own, by way of {program}")
+        elif "pip" in arguments[:3]:  # tox and nox install with `python -I -m pip`.
+            return {}
         elif isolating := [letter for letter in interpreter_options(arguments) if letter in "IES"]:
             self._note("child", f"python -{isolating[0]}")
         elif self._variable not in given or (path or "").split(os.pathsep)[0] != BOOT:

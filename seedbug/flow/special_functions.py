@@ -66,8 +66,8 @@ class Surroundings:
                 words.append(node.attr)
             node = node.func if isinstance(node, ast.Call) else node.value
         root = getattr(node, "id", "")
-        if root in ("jax", "torch", "triton"):  # These trace the function or read its source.
-            return words == ["compile"]
+        if root in ("cython", "jax", "torch", "triton"):  # Their other decorators run it as usual.
+            return words in (["compile"], ["script", "jit"])
         return root in self._compilers or not _COMPILERS.isdisjoint(words)
 
 

@@ -30,6 +30,10 @@ def checksum(data: bytes) -> bytes:
     return _imp.source_hash(1, data) + _imp.source_hash(2, data)
 
 
+PYTHON = f"{sys.implementation.cache_tag}-{checksum(sys.version.encode())[:4].hex()}"
+"""This very build of Python. Each has its own entries, so that they do not evict one another."""
+
+
 def tool_signature() -> str:
     """A digest of seedbug's analysis and probe code, so that an upgrade invalidates the cache."""
     package = os.path.dirname(os.path.dirname(__file__))
@@ -47,10 +51,18 @@ def tool_signature() -> str:
 class CacheEntry:
     """One cached value. `kind` is part of its file name. A new `recipe` makes it stale."""
 
-    def __init__(self, directory: str, file: str, kind: str, source: bytes, recipe: object) -> None:
+    def __init__(
+        self,
+        directory: str,
+        file: str,
+        kind: str,
+        source: bytes,
+        recipe: object,
+        python: str = PYTHON,
+    ) -> None:
         name = checksum(file.encode("utf-8", "backslashreplace")).hex()
-        self._path = f"{directory}{os.sep}{name}.{sys.implementation.cache_tag}.{kind}"
-        self._stamp = checksum(source + ascii((file, recipe, sys.version)).encode())
+        self._path = f"{directory}{os.sep}{name}.{python}.{kind}"
+        self._stamp = checksum(source + ascii((file, recipe)).encode())
 
     def is_fresh(self) -> bool:
         """Whether `load` is likely to succeed, without reading the whole entry."""
@@ -104,7 +116,7 @@ def flow_entry(job: "CompileJob", file: str, source: bytes) -> CacheEntry:
     """Where a file's flowgraphs are kept."""
     probes = job["probes"]
     recipe = (job["tool"], probes["exclude"], probes["uncounted"], probes["partial"])
-    return CacheEntry(job["cache"], file, "flow", source, recipe)
+    return CacheEntry(job["cache"], file, "flow", source, recipe, job["python"])
 
 
 def code_entry(job: "CompileJob", file: str, source: bytes, rewriter: str = "") -> CacheEntry:

@@ -29,16 +29,19 @@ _HOME = __file__.rsplit(os.sep, 3)[0]
 
 
 def is_possible() -> bool:
-    """Not on Windows, nor where Python is embedded in another program."""
+    """Whether such a process can be started: not on Windows, nor from an embedded Python."""
     posix = sys.modules.get("posix")
     return hasattr(posix, "posix_spawn") and "python" in (sys.executable or "").split(os.sep)[-1]
 
 
-def compile_elsewhere(job: "CompileJob", file: str, path: str, source: bytes) -> "Any":
-    """What `seedbug.instrument.compiler.instrumented` returns."""
-    own = {name: found for name, found in job["probes"]["conditions"].items() if name == file}
+def compile_elsewhere(
+    job: "CompileJob", file: str, path: str, source: bytes, also: "dict[str, str]"
+) -> "Any":
+    """What `compiler.instrumented` returns. The files in `also`, by path, are cached as well."""
+    wanted = {file, *also.values()}
+    own = {name: found for name, found in job["probes"]["conditions"].items() if name in wanted}
     job = {**job, "probes": {**job["probes"], "conditions": own}}  # A command line is short.
-    request: CompileRequest = {"job": job, "file": file, "path": path}
+    request: CompileRequest = {"job": job, "file": file, "path": path, "also": also}
     flags = ["-SPB" if sys.dont_write_bytecode else "-SP", *["-O"] * sys.flags.optimize]
     command = [sys.executable, *flags, "-c", _START, _HOME, marshal.dumps({**request}).hex()]
     try:
@@ -77,7 +80,7 @@ def _output(command: "list[str]", error_log: str) -> bytes:
 
 
 def _message(pipe: int) -> bytes:
-    """It starts with its length, as a fork in another thread may hold the pipe open."""
+    """Read an answer by its length, as a fork in another thread may hold the pipe open."""
     data = b""
     while len(data) < 8 + int.from_bytes(data[:8]) and (part := System.read(pipe, 1 << 20)):
         data += part

@@ -33,7 +33,10 @@ def prepare(job: CompileJob, request: AnalysisRequest) -> tuple[Any, ...] | str:
             flat = str(error)
         entry.store(flat)
     if request["compile"] and not isinstance(flat, str):
-        code = _compile(job, file, restore(flat), *(parsed or _parse(source)), None)
+        try:
+            code = _compile(job, file, restore(flat), *(parsed or _parse(source)), None)
+        except SeedbugError as error:  # A newer Python made its graphs.
+            code = str(error)
         code_entry(job, file, source).store(code)
     return flat
 
@@ -53,6 +56,8 @@ def instrumented(
             module = restore(flat)
         else:
             module = _analyse(job, source, tree, use_libcst=False)
+            if flat is not None:  # The leading Python is too old to parse it, so do that for it.
+                flow_entry(job, file, source).store(flatten(module))
     except SeedbugError as error:
         return str(error)
     code = _compile(job, file, module, tree, warns, rewrite)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import gc
 import marshal
 import signal
 import sys
 
-from seedbug.instrument.cache import checksum
+from seedbug.instrument.cache import checksum, code_entry
 from seedbug.instrument.compiler import instrumented, prepare
 from seedbug.runtime.messages import AnalysisRequest, CompileJob, CompileRequest
 from seedbug.runtime.system import read_bytes
@@ -35,4 +36,8 @@ def compile_one(packed: str) -> None:
     answer = marshal.dumps(
         (checksum(source), instrumented(request["job"], request["file"], source))
     )
+    for path, file in request["also"].items():
+        with contextlib.suppress(OSError):
+            if not code_entry(request["job"], file, other := read_bytes(path)).is_fresh():
+                instrumented(request["job"], file, other)
     sys.stdout.buffer.write(len(answer).to_bytes(8) + answer)

@@ -134,16 +134,21 @@ def is_test_folder(root: Path, path: Path) -> bool:
     return path.name in ("tests", *_TOP_TESTS) and path != root
 
 
-def module_names(files: Collection[str]) -> dict[str, str]:
-    """The file for each name under which an installed copy of it could be imported.
+def module_files(files: Collection[str]) -> dict[str, list[str]]:
+    """The files for each name under which an installed copy could be imported.
 
     `src/shop/cart.py` may be `src.shop.cart` or `shop.cart`, but not `cart` if `shop` is a package.
     """
-    modules: dict[str, str] = {}
+    modules: dict[str, list[str]] = {}
     for file in (file for file in files if not os.path.isabs(file)):
         parts = file.removesuffix(".py").removesuffix("/__init__").split("/")
         for start in range(len(parts)):
-            modules.setdefault(".".join(parts[start:]), file)
+            modules.setdefault(".".join(parts[start:]), []).append(file)
             if "/".join([*parts[: start + 1], "__init__.py"]) in files:
                 break
     return modules
+
+
+def module_names(files: Collection[str]) -> dict[str, str]:
+    """The first of `module_files` for each name."""
+    return {name: namesakes[0] for name, namesakes in module_files(files).items()}

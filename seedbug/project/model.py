@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from seedbug.errors import SeedbugError
 from seedbug.flow.model import Module, restore
 from seedbug.flow.source import read_source
-from seedbug.instrument.cache import code_entry, flow_entry, tool_signature
+from seedbug.instrument.cache import PYTHON, code_entry, flow_entry, tool_signature
 from seedbug.project.config import find_root, load_settings
 from seedbug.project.coverage_config import CoverageConfig, read_coverage_config
 from seedbug.project.coverage_files import why_omitted
@@ -127,7 +127,7 @@ class Project(NamedTuple):
             "baseline": False,
             "conditions": {},
         }
-        return {"cache": str(cache), "tool": tool_signature(), "probes": probes}
+        return {"cache": str(cache), "tool": tool_signature(), "python": PYTHON, "probes": probes}
 
     def analyse(self, files: Sequence[str]) -> Code:
         """Flowgraphs from the cache where it has them. A bad file is listed, and the rest go on."""

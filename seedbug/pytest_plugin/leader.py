@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator
-from contextlib import AbstractContextManager, ExitStack
+from argparse import Namespace
+from collections.abc import Callable, Generator, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from pathlib import Path
 from typing import Any
 
 import pytest
 
 from seedbug.errors import SeedbugError
 from seedbug.project.config import find_root
-from seedbug.project.model import Project, open_project
-from seedbug.pytest_plugin.tracking import Tracker
+from seedbug.project.model import open_project
+from seedbug.pytest_plugin.tracking import track
 from seedbug.recording.in_process import InProcessRun
 from seedbug.recording.session import Session
 from seedbug.report import gates
@@ -21,87 +23,111 @@ from seedbug.settings import Settings
 from seedbug.store.runs import in_use
 from seedbug.text import printable
 
+_OWN_PROJECT = (".seedbug", "pyproject.toml", "setup.py", ".git")
+_WHOLE_RUN = (pytest.ExitCode.OK, pytest.ExitCode.TESTS_FAILED)
+
 
 class Leader:
     """A pytest plugin. The report is made inside `own_work`, away from the project's modules."""
 
     def __init__(
-        self, config: pytest.Config, own_work: Callable[[], AbstractContextManager[None]]
+        self,
+        config: pytest.Config,
+        options: Namespace,
+        own_work: Callable[[], AbstractContextManager[None]],
     ) -> None:
         self._own_work = own_work
-        options = config.known_args_namespace
         self._reports = [parse_request(entry) for entry in options.seedbug_report or ["text"]]
-        self._session = Session(_project(config), options.seedbug_baseline)
+        flags = {name: vars(options).get(f"seedbug_{name}") for name in Settings._fields}
+        root, self._usual_root = _roots(config)
+        self._session = Session(open_project(root, **flags), options.seedbug_baseline)
         self._began = False
+        self._status = 0
         self._lines: list[str] = []
         self._failures: list[str] = []
         held = ExitStack()
         held.enter_context(in_use(self._session.folder))
-        config.add_cleanup(held.close)
         self._local = InProcessRun(self._session)
         config.add_cleanup(self._abandon_unless_begun)
+        config.add_cleanup(held.close)
         config.add_cleanup(self._local.stop)
-        config.pluginmanager.register(Tracker(config, self._local.measuring))
+        track(config, self._local.measuring)
 
-    @pytest.hookimpl(wrapper=True, tryfirst=True)
-    def pytest_runtestloop(self, session: pytest.Session) -> Generator[None, object, object]:
+    @pytest.hookimpl(hookwrapper=True, tryfirst=True)
+    def pytest_runtestloop(self, session: pytest.Session) -> Generator[None, object, None]:
         if not session.config.option.collectonly:
             self._began = True
             self._session.commit()
-        return (yield)
+        yield
 
-    @pytest.hookimpl(wrapper=True, trylast=True)
-    def pytest_sessionfinish(self, session: pytest.Session) -> Generator[None, None, None]:
+    @pytest.hookimpl(hookwrapper=True, trylast=True)
+    def pytest_sessionfinish(self, session: pytest.Session) -> Generator[None, object, None]:
         """After the last fixtures are torn down, and before the terminal's summary."""
-        try:
-            return (yield)
-        finally:
-            self._local.stop()
-            if self._local.is_home and self._began:
-                with self._own_work():
-                    self._conclude(session)
+        yield
+        if session.exitstatus not in _WHOLE_RUN or session.shouldfail or session.shouldstop:
+            self._session.cut_short()
+        self._local.stop()
+        if self._local.is_home and self._began:
+            with self._own_work():
+                self._conclude()
+            session.exitstatus = session.exitstatus or self._status
 
     def pytest_terminal_summary(self, terminalreporter: Any) -> None:
         if self._lines or self._failures:
             terminalreporter.section("seedbug")
         for line in self._lines:
             terminalreporter.write_line(line, yellow=line.startswith("warning:"))
+        while self._failures:
+            terminalreporter.write_line(printable(self._failures.pop(0)), red=True, bold=True)
+
+    def pytest_unconfigure(self) -> None:
+        """With `--no-summary` or no terminal, a failed gate must still be named."""
         for failure in self._failures:
-            terminalreporter.write_line(printable(failure), red=True, bold=True)
+            print(printable(failure))
 
     def _abandon_unless_begun(self) -> None:
         if self._local.is_home and not self._began:
             self._session.abandon()
 
-    def _conclude(self, session: pytest.Session) -> None:
-        status = 0
-        try:
+    def _conclude(self) -> None:
+        project = self._session.project
+        with self._reporting_errors(gates.has_gates(project.settings)):
             result = session_result(self._session, self._local.unwritten())
-            failures = gates.failed_gates(result, self._session.project.settings)
-            self._failures += [f"FAILED: {failure}." for failure in failures]
-            status = gates.FAILED if failures else 0
+            with self._reporting_errors(True):
+                failures = gates.failed_gates(result, project.settings)
+                self._failures += [f"FAILED: {failure}." for failure in failures]
+                self._status = gates.FAILED if failures else 0
             for name, path in self._reports:
-                self._lines += produce(result, name, path)
+                with self._reporting_errors(False):
+                    self._lines += produce(result, name, path)
+        if self._lines and project.root != self._usual_root:
+            self._lines.append(printable(f"The project is {project.root}: run `seedbug` there."))
+
+    @contextmanager
+    def _reporting_errors(self, judges_a_gate: bool) -> Iterator[None]:
+        """A fault in seedbug leaves the tests' verdict as it is, unless a gate goes unjudged."""
+        try:
+            yield
         except SeedbugError as error:
             self._failures.append(f"error: {error}")
-            status = status or 1
-        except Exception as error:  # The tests' verdict stands, unless a gate went unjudged.
-            self._failures.append(
-                f"error: no report could be made: {type(error).__name__}: {error}"
-            )
-            status = status or int(_has_gates(self._session.project.settings))
-        session.exitstatus = session.exitstatus or status
+            self._status = self._status or 1
+        except Exception as error:
+            cause = f"{type(error).__name__}: {error}"
+            self._failures.append(f"error: no report could be made: {cause}")
+            self._status = self._status or int(judges_a_gate)
 
 
-def _has_gates(settings: Settings) -> bool:
-    limits = settings.fail_under, settings.fail_under_file, settings.max_remaining
-    return any(limit is not None for limit in (*limits, settings.max_density))
+def _roots(config: pytest.Config) -> tuple[Path, Path]:
+    """This run's root, and the one that the `seedbug` command would find from the same directory.
 
-
-def _project(config: pytest.Config) -> Project:
-    """The project that the commands would find, unless the tests are outside it."""
-    root = find_root(config.invocation_params.dir)
-    if root is None or not config.rootpath.is_relative_to(root) or config.inipath:
-        root = find_root(config.rootpath) or root or config.invocation_params.dir
-    options = vars(config.known_args_namespace)
-    return open_project(root, **{name: options.get(f"seedbug_{name}") for name in Settings._fields})
+    They differ only if pytest was pointed at the tests of another project.
+    """
+    start = config.invocation_params.dir.resolve()
+    usual = find_root(start) or start
+    tested = find_root(config.rootpath.resolve())
+    if tested is None or usual.is_relative_to(tested):
+        return usual, usual
+    is_part = tested.is_relative_to(usual) and find_root(start) is not None
+    if is_part and not any((tested / sign).exists() for sign in _OWN_PROJECT):
+        return usual, usual
+    return tested, usual

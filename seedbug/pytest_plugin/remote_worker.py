@@ -18,8 +18,8 @@ from typing import Any
 import pytest
 
 import seedbug.instrument.compiler  # noqa: F401 - The cache starts empty, so the hook will need it.
-from seedbug.instrument.cache import tool_signature
-from seedbug.pytest_plugin.tracking import Tracker
+from seedbug.instrument.cache import PYTHON, tool_signature
+from seedbug.pytest_plugin.tracking import track
 from seedbug.recording.in_process import InProcessRun
 from seedbug.recording.manifest import new_manifest, publish, source_index
 from seedbug.runtime.journal import HEADER, INCOMPLETE, SUFFIX
@@ -43,6 +43,7 @@ class Guest:
         job: CompileJob = {
             "cache": self.scratch,
             "tool": tool_signature(),
+            "python": PYTHON,
             "probes": invitation["probes"],
         }
         self.manifest = new_manifest(self.scratch, job, invitation["record"], source)
@@ -55,7 +56,7 @@ class Guest:
             return {}
 
     def finish(self) -> None:
-        """Everything has been sent by now."""
+        """Remove the scratch directory. Its journals have all been sent by now."""
         shutil.rmtree(self.scratch, ignore_errors=True)
 
 
@@ -79,18 +80,16 @@ class Relay:
         if not guest.manifest["path"]:
             self._log.note("child", "an xdist worker that has no room for temporary files")
         config.add_cleanup(self._local.stop)
-        config.pluginmanager.register(Tracker(config, self._local.measuring))
+        track(config, self._local.measuring)
 
     @pytest.hookimpl(trylast=True)
     def pytest_collection_finish(self) -> None:
         self._send()
 
-    @pytest.hookimpl(wrapper=True)
-    def pytest_runtest_protocol(self) -> Generator[None, object, object]:
-        try:
-            return (yield)
-        finally:
-            self._send()
+    @pytest.hookimpl(hookwrapper=True)
+    def pytest_runtest_protocol(self) -> Generator[None, object, None]:
+        yield
+        self._send()
 
     @pytest.hookimpl(trylast=True)
     def pytest_sessionfinish(self) -> None:
@@ -107,7 +106,7 @@ class Relay:
         self._send()
 
     def _send(self) -> None:
-        """Whole lines only, as a child may be in the middle of one."""
+        """Send what is new in the journals. Whole lines only, as a child may be writing one."""
         if not self._local.is_home:
             return
         pieces = {}

@@ -5,21 +5,21 @@ from __future__ import annotations
 import gc
 import os
 import sys
+from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import pytest
 
 from seedbug.errors import SeedbugError
-from seedbug.pytest_plugin.tracking import Tracker
+from seedbug.pytest_plugin.tracking import track
 from seedbug.recording.measuring import current
 from seedbug.runtime import debug
 from seedbug.runtime.messages import Manifest
 
 
-def start(config: pytest.Config, asked: bool) -> None:
+def start(config: pytest.Config, options: Namespace, asked: bool) -> None:
     """Lead a run, or join the one that another process is leading."""
-    options = config.known_args_namespace
     if getattr(options, "help", False) or getattr(options, "version", False):
         return
     remote, inherited = sys.modules.get("seedbug.pytest_plugin.remote_worker"), current()
@@ -28,11 +28,11 @@ def start(config: pytest.Config, asked: bool) -> None:
     elif inherited and inherited.log.test:
         # pytest within a test, as with pytester. Unless it asks, all of it is that test's work.
         if asked:
-            _lead(config)
+            _lead(config, options)
     elif inherited and (not asked or _is_worker(inherited.manifest)):
-        config.pluginmanager.register(Tracker(config, inherited))
+        track(config, inherited)
     elif asked:
-        _lead(config)
+        _lead(config, options)
 
 
 def _is_worker(manifest: Manifest) -> bool:
@@ -40,13 +40,13 @@ def _is_worker(manifest: Manifest) -> bool:
     return os.environ.get("PYTEST_XDIST_TESTRUNUID") not in (None, manifest["outer_workers"])
 
 
-def _lead(config: pytest.Config) -> None:
-    debug.start(config.known_args_namespace.seedbug_debug)
+def _lead(config: pytest.Config, options: Namespace) -> None:
+    debug.start(options.seedbug_debug)
     try:
         with _own_work():
             from seedbug.pytest_plugin.leader import Leader
 
-            config.pluginmanager.register(Leader(config, _own_work))
+            config.pluginmanager.register(Leader(config, options, _own_work))
     except (SeedbugError, OSError) as error:
         raise pytest.UsageError(f"seedbug: {error}") from None
     except KeyboardInterrupt:
@@ -55,7 +55,7 @@ def _lead(config: pytest.Config) -> None:
 
 @contextmanager
 def _own_work() -> Iterator[None]:
-    """seedbug's own work. It makes no cycles, and collecting would walk all that the tests hold."""
+    """For seedbug's own work: the standard modules, and no collecting of the tests' objects."""
     collecting = gc.isenabled()
     gc.disable()
     try:

@@ -1,14 +1,17 @@
-"""Ways into code that do not pass the import hook. Follows the rules of `seedbug.runtime`."""
+"""Wraps the few functions through which code or tests would get past the import hook.
+
+This module follows the rules of `seedbug.runtime`.
+"""
 
 import builtins
 import sys
 
-from seedbug.children.environment import MANIFEST
+from seedbug.children.environment import MANIFEST, joining_code
 from seedbug.children.guide import ChildGuide
+from seedbug.recording.compilers import CompilerAdapters
 from seedbug.recording.hook import Hook
 from seedbug.runtime.log import Log
 from seedbug.runtime.patches import Patches
-from seedbug.runtime.recorder import TABLE
 from seedbug.runtime.system import read_bytes
 
 TYPE_CHECKING = False
@@ -29,12 +32,16 @@ class Adapters:
     def __init__(self, hook: Hook, log: Log, manifest: str = "") -> None:
         self._hook = hook
         self._log = log
+        self._manifest = manifest
         self._patches = Patches()
         self._waiting: dict[tuple[str, str], Callable[[Any], None]] = {
             ("runpy", "run_path"): self._runpy,
             ("unittest.result", "TestResult"): self._unittest,
             ("_pytest.assertion.rewrite", "_read_pyc"): self._pytest,
-            ("numba.core.bytecode", "get_code_object"): self._numba,
+            ("_pytest.config", "PytestPluginManager"): self._pytest_plugins,
+            ("_interpreters", "create"): self._subinterpreters,
+            ("_xxsubinterpreters", "create"): self._subinterpreters,
+            **CompilerAdapters(hook, log, self._patches).by_module(),
         }
         if manifest:
             guide = ChildGuide(MANIFEST, manifest, self._patches, log.note, log.declare_test)
@@ -112,27 +119,44 @@ class Adapters:
         passing = config.getini("enable_assertion_pass_hook")
         return self._hook.code(file, path, f"{rewriting.PYC_TAIL} {passing}", rewrite)
 
-    def _numba(self, bytecode: "Any") -> None:
-        """A function may be compiled far from its definition. Show numba no probes."""
+    def _pytest_plugins(self, configuration: "Any") -> None:
+        """Attribute tests where pytest has no seedbug plugin to load, as in another environment."""
 
-        def unprobed(get_code_object: "Any", function: object) -> "Any":
-            code = get_code_object(function)
-            if TABLE not in getattr(code, "co_names", ()):
-                return code
-            from seedbug.instrument.unprobed import plain_code
+        def tracking(consider_env: "Any", manager: "Any") -> "Any":
+            # A pytest that runs within a test is that test's work.
+            if not self._log.test and "seedbug.plugin" not in sys.modules:
+                manager.import_plugin("seedbug.pytest_plugin.uninstalled")
+            return consider_env(manager)
 
-            if file := self._hook.project_file(code.co_filename, function.__module__):
-                name = code.co_qualname.replace("<locals>.", "")
-                self._log.note("not-measured", f"{file}\ta compiler reads the bytecode of {name}")
-            return plain_code(code) or code
+        kind = configuration.PytestPluginManager
+        self._patches.wrap(kind, "consider_env", kind.consider_env, tracking)
 
-        self._patches.wrap(bytecode, "get_code_object", bytecode.get_code_object, unprobed)
+    def _subinterpreters(self, interpreters: "Any") -> None:
+        """Each has its own built-ins and modules, so each joins the run as a child process does."""
+
+        def joining(create: "Any", *arguments: object, **options: object) -> "Any":
+            made = create(*arguments, **options)
+            self._log.declare_test()
+            try:
+                failed = interpreters.run_string(made, joining_code(self._manifest))
+            except Exception:  # Python 3.12 raises what later versions return.
+                failed = True
+            if failed or not self._manifest:
+                self._log.note("subinterpreter", "it could not join the run")
+            return made
+
+        self._patches.wrap(interpreters, "create", interpreters.create, joining)
 
 
 def measure_main_script(hook: Hook) -> None:
     """Python compiles a script itself, so a project's script needs a way of its own."""
-    script = sys.argv[0] if getattr(sys, "argv", None) else ""
+    script = sys.argv[0] if getattr(sys, "argv", None) and _is_main_interpreter() else ""
     if script[:1] not in ("", "-") and (file := hook.project_file(script)):
         from seedbug.recording.main_script import take_over
 
         take_over(hook, file)
+
+
+def _is_main_interpreter() -> bool:
+    """A subinterpreter starts up with the process's `sys.argv`, but does not run its script."""
+    return bool(getattr(sys.modules["_thread"], "_is_main_interpreter", lambda: True)())

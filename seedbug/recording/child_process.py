@@ -31,7 +31,9 @@ def run_program(session: Session, command: Sequence[str]) -> int:
             signals.pass_to(child)
             session.commit()
             status = child.wait()
+        session.reread_rejected()
         if status < 0:
+            session.cut_short()
             session.note(f"the program was ended by signal {-status}; all before that counts")
         return status
     finally:
@@ -41,7 +43,7 @@ def run_program(session: Session, command: Sequence[str]) -> int:
 
 
 class _Signals:
-    """Only this waiting process has handlers. The program's own signals are untouched."""
+    """Passes the signals that this waiting process gets on to the program."""
 
     def __init__(self) -> None:
         self._child: subprocess.Popen[bytes] | None = None

@@ -14,11 +14,12 @@ import sys
 from _frozen_importlib_external import SourceFileLoader, SourceLoader
 
 from seedbug.instrument import compile_process
-from seedbug.instrument.cache import checksum, code_entry
+from seedbug.instrument.cache import PYTHON, code_entry
+from seedbug.recording.identity import FileIdentity
 from seedbug.runtime import debug
 from seedbug.runtime.log import Log
 from seedbug.runtime.patches import drop_own_frame
-from seedbug.runtime.system import System, read_bytes
+from seedbug.runtime.system import read_bytes
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 
 globals()["__builtins__"] = dict(vars(builtins))
 
+_MOST_NEIGHBOURS = 150  # Their names must fit on a command line.
 _IMPORTLIB = vars(sys.modules["_frozen_importlib_external"])
 
 
@@ -43,10 +45,13 @@ class Hook:
         self.before_import: list[Callable[[], None]] = []
         self.awaited: set[str] = set()
         self._job = job
-        self._source = source
+        self._names, self._paths = source["names"], source["paths"]
+        identity = FileIdentity(source, lambda file: self._missed("installed-copy", file))
+        self.project_file = identity.project_file
         self._watches: list[object] = []
         self._log = log
         self._served: set[str] = set()
+        self._files: dict[str, str] = {}
         self._outer: Any = None
 
     def install(self) -> None:
@@ -94,29 +99,6 @@ class Hook:
 
         return get_code
 
-    def project_file(self, path: str, module: "str | None" = None) -> "str | None":
-        """The project's name for the file at `path`, which may be an installed copy of it."""
-        file: str | None = self._source["paths"].get(path)
-        if file is not None:
-            return file
-        try:
-            status = System.stat(path)
-            linked: str | None = self._source["inodes"].get((status.st_dev, status.st_ino))
-            if linked is not None:  # Unless the file is gone, and its number has been used again.
-                now = System.stat(self._home(linked))
-                return linked if now[1:3] == status[1:3] else None
-            twin: str | None = self._source["modules"].get(module or "")
-            if twin is None:
-                return None
-            known = self._source["checksums"].get(twin)
-            if checksum(read_bytes(path)) == (known or checksum(read_bytes(self._home(twin)))):
-                return twin
-        except (OSError, ValueError):
-            return None
-        if "-packages" in path and "/" in twin.removeprefix("src/"):
-            self._missed("installed-copy", twin)
-        return None
-
     def code(
         self, file: str, path: str, rewriter: str = "", rewrite: "Any" = None
     ) -> "tuple[CodeType, bool] | None":
@@ -126,6 +108,7 @@ class Hook:
         except OSError:
             return None
         self._served.add(file)
+        self._files[path] = file
         found = code_entry(self._job, file, source, rewriter).load()
         debug.log(
             "hook", f"{file}: {'compiling' if found is None else 'from the cache'}, for {path}"
@@ -138,6 +121,10 @@ class Hook:
         _imp._fix_co_filename(found[0], path)  # type: ignore[attr-defined]
         return found
 
+    def served_from(self, path: str) -> "str | None":
+        """The project file for which code with this `co_filename` was handed out."""
+        return self._files.get(path)
+
     def note_unserved(self, topic: str, script: object = None) -> None:
         """Name the project's modules, and the `script`, that ran without coming through here."""
         loaded = [("__main__", script)]
@@ -146,7 +133,7 @@ class Hook:
             if issubclass(type(module), type(sys)) and type(module).__name__ != "_LazyModule":
                 loaded.append((name, object.__getattribute__(module, "__dict__").get("__file__")))
         for name, path in loaded:
-            if type(path) is str and path.rpartition(os.sep)[2] in self._source["names"]:
+            if type(path) is str and path.rpartition(os.sep)[2] in self._names:
                 file = self.project_file(path, name)
                 if file is not None and file not in self._served:
                     self._served.add(file)
@@ -156,16 +143,12 @@ class Hook:
         debug.log("hook", f"{topic}: {subject}")
         self._log.note(topic, subject)
 
-    def _home(self, file: str) -> str:
-        outside = file.startswith("/") or file[1:3] == ":/"
-        return file if outside else f"{self._source['root']}{os.sep}{file}"
-
     def _announce(self, _: object = None) -> None:
         for action in self.before_import:
             action()
 
     def _watching(self, plain: "Any") -> "Any":
-        """A module's code is freed when it has run. That tells of it, with no frame around it."""
+        """Run the actions once the module has run, which is when Python frees its code."""
 
         def get_code(fullname: "str | None") -> "Any":
             code = plain(fullname)
@@ -176,16 +159,26 @@ class Hook:
         return get_code
 
     def _compile(self, file: str, path: str, source: bytes, rewriter: str, rewrite: "Any") -> "Any":
-        """The session has compiled nearly everything, so this is for what changed since."""
+        """Compile a file that the cache lacks: it has changed, or this is another Python."""
         has_compiler = "seedbug.instrument.compiler" in sys.modules
         if rewrite is None and not has_compiler and compile_process.is_possible():
-            return compile_process.compile_elsewhere(self._job, file, path, source)
+            return compile_process.compile_elsewhere(
+                self._job, file, path, source, self._neighbours(file)
+            )
         try:
             from seedbug.instrument.compiler import instrumented
 
             return instrumented(self._job, file, source, rewriter, rewrite)
         except Exception as error:  # Whatever went wrong, the program runs as it would have.
             return f"it could not be instrumented: {type(error).__name__}: {error}"
+
+    def _neighbours(self, file: str) -> "dict[str, str]":
+        """The files to compile along with one, by path. Under another Python none is cached yet."""
+        if self._job["python"] == PYTHON:
+            return {}
+        folder = file.rpartition("/")[0]
+        near = [pair for pair in self._paths.items() if pair[1].rpartition("/")[0] == folder]
+        return dict(near[:_MOST_NEIGHBOURS])
 
     def _is_customised(self, loader: "Any") -> bool:
         """Whether another tool changes what this loader reads or compiles."""

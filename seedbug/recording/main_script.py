@@ -64,7 +64,9 @@ class _Runpy:
         self._leave_no_trace()
         namespace = vars(sys.modules["__main__"])
         loader = SourceFileLoader("__main__", self._path)
-        namespace.update(__file__=self._path, __cached__=None, __loader__=loader)
+        namespace.update(__file__=self._path, __loader__=loader)
+        if sys.version_info < (3, 15):
+            namespace["__cached__"] = None
         script = _FUNCTION(self._code, namespace)
         # Python passes two arguments. These built-ins drop one each, and have no frames.
         return property(defaultdict(script, end=_Flush()).__missing__).__get__

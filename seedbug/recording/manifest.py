@@ -9,7 +9,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from seedbug.children.environment import MANIFEST, leading_variables
-from seedbug.project.discovery import module_names
+from seedbug.project.discovery import module_files
 from seedbug.runtime import debug
 from seedbug.runtime.messages import CompileJob, Manifest, RecordOptions, SourceIndex
 
@@ -44,15 +44,20 @@ def source_index(root: Path, files: Collection[str]) -> SourceIndex:
         "root": str(root),
         "paths": paths,
         "inodes": inodes,
-        "modules": module_names(files),
+        "modules": module_files(files),
         "names": {os.path.basename(path) for path in paths},
         "checksums": {},
     }
 
 
 def publish(manifest: Manifest) -> dict[str, str]:
-    """Write a manifest into its run's folder. Returns the variables that lead children to it."""
-    path = os.path.join(manifest["directory"], "manifest")
+    """Write a manifest, and return the variables that lead children to it.
+
+    It says where the markers are. So it goes into the cache, which CI does not upload.
+    """
+    path = os.path.join(
+        manifest["job"]["cache"], f"{os.path.basename(manifest['directory'])}.manifest"
+    )
     Path(path).write_bytes(marshal.dumps({**manifest, "path": path}))
     manifest["path"] = path
     return leading_variables(MANIFEST, path)

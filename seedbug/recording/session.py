@@ -34,6 +34,7 @@ class Session:
         open_ledger(project)  # A damaged ledger is refused now, and not after a long run.
         sources = (*campaign_sources(project, plan), *extra)
         files = project.files(sources)
+        files += project.counted_only(files)
         kind = "baseline" if baseline else "campaign" if plan else "single"
         depth = max(project.settings.depth, LONGEST_PATH if baseline else 1)
         self.run = runs.Run(
@@ -59,9 +60,18 @@ class Session:
             "baseline": baseline,
             "markers": markers,
         }
-        source = source_index(project.root, dict.fromkeys(filter(self.code.has_graphs, files)))
+        source = source_index(project.root, dict.fromkeys(filter(self._may_run, files)))
         self.manifest = new_manifest(str(self.folder), job, record, source)
         debug.log("run", f"{kind} run {self.run.id} measures {len(source['paths'])} files")
+
+    def reread_rejected(self) -> None:
+        """Take up the graphs that a newer Python made, of files that this one cannot parse."""
+        if rejected := [file for file in self.code.packed if not self.code.has_graphs(file)]:
+            self.code.packed.update(self.home.prepare(rejected, self.manifest["job"], False).packed)
+
+    def _may_run(self, file: str) -> bool:
+        """A syntax error may be none for the program's Python, if that is newer than this one."""
+        return self.code.has_graphs(file) or b"syntax error" in self.code.packed[file]
 
     def environment(self) -> dict[str, str]:
         """Write the manifest, and return the variables that lead child processes to it."""
@@ -72,10 +82,10 @@ class Session:
             return {}
 
     def commit(self) -> None:
-        """Take the place of the earlier runs that stood alone."""
+        """Replace the earlier runs that belong to no campaign, now that this one has begun."""
         if self.run.kind != "campaign":
             with contextlib.suppress(OSError):
-                runs.drop_single_runs(self.home.directory)
+                runs.drop_single_runs(self.home.directory, self.run)
 
     def abandon(self) -> None:
         """Forget a run that never began, as after a mistyped path, unless a campaign counts it."""
@@ -85,6 +95,10 @@ class Session:
     def note(self, trouble: str) -> None:
         """Record something that went wrong, for every later report of this run."""
         self.run = replace(self.run, notes=(*self.run.notes, trouble))
+
+    def cut_short(self) -> None:
+        """Record that the run is ending before all of its tests have run."""
+        self.run = replace(self.run, cut_short=True)
 
     def finish(self) -> None:
         """Close the record."""
@@ -98,7 +112,7 @@ class Session:
         self._live.close()
 
     def _open_record(self) -> Project:
-        """The project, with a temporary data directory if its own cannot be written."""
+        """Create the run's folder. Returns the project, with a spare data directory if need be."""
         try:
             self._begin(self.project)
         except OSError as error:

@@ -9,7 +9,7 @@ from seedbug.errors import SeedbugError
 from seedbug.report.estimate.gates import failed_release_gates
 from seedbug.results.model import FileResult, Result
 from seedbug.settings import Settings
-from seedbug.text import percent
+from seedbug.text import percent, some
 
 FAILED = 3
 
@@ -17,6 +17,7 @@ FAILED = 3
 def failed_gates(result: Result, settings: Settings) -> list[str]:
     """A sentence for each limit that the result breaks."""
     return [
+        *_unjudged(result, settings),
         *_cover(result, settings),
         *_coverage(result, settings),
         *failed_release_gates(result, settings),
@@ -39,12 +40,20 @@ def has_gates(settings: Settings) -> bool:
     )
 
 
+def _unjudged(result: Result, settings: Settings) -> Iterator[str]:
+    """A coverage limit cannot be met by code that is missing from the figures."""
+    if not (settings.fail_under or settings.fail_under_file or settings.fail_under_cover):
+        return
+    if lacking := {file for file, _ in result.not_measured} - {file.file for file in result.files}:
+        yield f"the coverage limit cannot be judged without {some(lacking)}: mend or omit it"
+    elif not (result.whole or result).files:
+        yield "no source was measured, so the coverage limit cannot be met"
+
+
 def _cover(result: Result, settings: Settings) -> Iterator[str]:
     """It rounds as coverage.py does, so that a project's threshold keeps its meaning."""
     if not isinstance(limit := settings.fail_under_cover, int | float):
         return
-    if limit and not (result.whole or result).files:
-        yield "no source was measured, so the coverage limit cannot be met"
     share = result.cover()
     digits = max(result.coverage_config.precision, len(f"{limit:f}".rstrip("0").partition(".")[2]))
     if round(100 * share, digits) < limit or (limit == 100 and share < 1):
@@ -60,8 +69,6 @@ def _coverage(result: Result, settings: Settings) -> Iterator[str]:
     measure = f"coverage of {length}-link paths" if length else "weighted coverage C*"
     parts: list[tuple[FileResult | None, float | None]] = [(None, settings.fail_under)]
     parts += [(file, settings.fail_under_file) for file in result.files]
-    if not (result.whole or result).files and (settings.fail_under or settings.fail_under_file):
-        yield "no source was measured, so the coverage limit cannot be met"
     for part, limit in parts:
         share = 100 * result.coverage(part, length)
         if limit is not None and round(share, 11) < limit:

@@ -21,6 +21,7 @@ _MISSED = {
         "was not measured: {}. Install the project again, or with `pip install -e`."
     ),
     "child": "A child process could not be measured, as it ran with {}.",
+    "subinterpreter": "Code in a subinterpreter was not measured: {}.",
     "worker": "An xdist worker was not measured: {}.",
     "worker-crash": (
         "An xdist worker crashed: {}. All that it recorded counts, except for the last test of a "

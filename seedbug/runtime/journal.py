@@ -2,16 +2,20 @@
 
 import builtins
 import os
+from _thread import _count as other_threads
 
+from seedbug.runtime.c_library import load_c_library
 from seedbug.runtime.system import APPEND, System, past_standard_streams, reraise_foreign
 
 globals()["__builtins__"] = dict(vars(builtins))
 
 HEADER = "seedbug-journal\t1\n"
+_HEADER = HEADER.encode()
 SUFFIX = ".journal"
 INCOMPLETE = ".incomplete"
 
 _ESCAPES = {ord("\\"): "\\\\", ord("\t"): "\\t", ord("\n"): "\\n", ord("\r"): "\\r"}
+_C_LIBRARY = load_c_library()  # Now, because importing gives up the GIL too.
 
 
 def escape(text: str) -> str:
@@ -20,7 +24,8 @@ def escape(text: str) -> str:
 
 
 class Journal:
-    """Each record goes to the kernel at once, so it survives `kill -9`. Writing never raises.
+    """Each record goes to the kernel at once, so it survives `kill -9`. Writing never raises,
+    and lets no other thread run.
 
     What cannot be written waits in `unwritten` for the next try, while an empty file beside
     the journal says that it is incomplete: a full disk still has room for that.
@@ -29,6 +34,7 @@ class Journal:
     def __init__(self, directory: str) -> None:
         name = f"{System.getpid()}-{System.urandom(6).hex()}"
         self.path = f"{directory}{os.sep}{name}{SUFFIX}"
+        self._encoded_path = os.fsencode(self.path)
         self.unwritten: list[bytes] = []
         self._directory = directory
         self._descriptor = -1
@@ -65,6 +71,10 @@ class Journal:
 
     def _write(self, data: bytes) -> bytes:
         """Returns the part that was not written."""
+        if _C_LIBRARY and other_threads():
+            data = data[_C_LIBRARY.append(self._encoded_path, _HEADER, data) :]
+            if not data:
+                return data
         try:
             if not self._owns_descriptor():
                 self._open()
@@ -89,7 +99,7 @@ class Journal:
         try:
             status = System.fstat(descriptor)
             if status.st_size < len(HEADER):
-                rest = HEADER.encode()[status.st_size :]
+                rest = _HEADER[status.st_size :]
                 if System.write(descriptor, rest) < len(rest):
                     raise OSError("no room for the header")
         except OSError:

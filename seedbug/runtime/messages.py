@@ -46,10 +46,14 @@ class ProbeOptions(TypedDict):
 
 
 class CompileJob(TypedDict):
-    """How to analyse and compile files. `cache` is a directory, and `tool` a digest of seedbug."""
+    """How to analyse and compile files. `cache` is a directory, and `tool` a digest of seedbug.
+
+    `python` is the Python that leads the run. Children under any Python use its flowgraphs.
+    """
 
     cache: str
     tool: str
+    python: str
     probes: ProbeOptions
 
 
@@ -72,7 +76,7 @@ class SourceIndex(TypedDict):
     root: str
     paths: dict[str, str]
     inodes: dict[tuple[int, int], str]
-    modules: dict[str, str]
+    modules: dict[str, list[str]]
     names: set[str]
     checksums: dict[str, bytes]
 
@@ -114,8 +118,12 @@ class AnalysisRequest(TypedDict):
 
 
 class CompileRequest(TypedDict):
-    """One file for a process that compiles it in the middle of a run. It is read from `path`."""
+    """One file for a process that compiles it in the middle of a run. It is read from `path`.
+
+    `also` has further files to cache, by their paths.
+    """
 
     job: CompileJob
     file: str
     path: str
+    also: dict[str, str]

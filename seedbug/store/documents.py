@@ -5,15 +5,15 @@ from __future__ import annotations
 import dataclasses
 import json
 import os
+import time
 import types
 import typing
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 from seedbug.errors import SeedbugError
+from seedbug.store.locks import locked as locked
 
 FORMAT = 1
 
@@ -56,23 +56,20 @@ def replace_file(path: Path, data: bytes) -> None:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        os.replace(draft, path)
+        _replace(draft, path)
     except OSError as error:
         draft.unlink(missing_ok=True)
         raise OSError(error.errno, error.strerror, str(path)) from None
 
 
-@contextmanager
-def locked(directory: Path) -> Iterator[None]:
-    """Keep two commands from editing the directory's documents at once, where locks exist."""
-    with open(directory / ".lock", "ab") as file:
+def _replace(draft: Path, path: Path) -> None:
+    """Windows refuses while another process is reading the file, so wait for that a little."""
+    for pause in (0.01, 0.05, 0.2, 0.5, 1, 2):
         try:
-            import fcntl
-
-            fcntl.flock(file, fcntl.LOCK_EX)
-        except (ImportError, OSError):
-            pass
-        yield
+            return os.replace(draft, path)
+        except PermissionError:
+            time.sleep(pause)
+    os.replace(draft, path)
 
 
 def newer_format(path: Path, version: object) -> SeedbugError:

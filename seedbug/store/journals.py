@@ -40,7 +40,10 @@ class Visit(NamedTuple):
 
 
 class Sightings:
-    """All that one run recorded. Paths are still text, as most are known from earlier runs."""
+    """All that one run recorded. Paths are still text, as most are known from earlier runs.
+
+    `passed` and `failed` give each test the start of the latest run in which it did so.
+    """
 
     def __init__(self, run: Run) -> None:
         self.run = run
@@ -49,6 +52,8 @@ class Sightings:
         self.capped: dict[Identity, int] = {}
         self.captures: list[tuple[str, Visit]] = []
         self.notes: set[tuple[str, str]] = set()
+        self.passed: dict[str, float] = {}
+        self.failed: dict[str, float] = {}
         self._orders: dict[str, int] = {}
 
     def read(self, path: Path, data: bytes) -> None:
@@ -94,9 +99,17 @@ class Sightings:
             self.capped[functions[key]] = min(int(depth), self.capped.get(functions[key], 99))
         elif kind == "W":
             _, topic, subject = fields
-            self.notes.add((topic, _unescape(subject)))
+            self._note(topic, _unescape(subject))
         else:
             raise ValueError(kind)
+
+    def _note(self, topic: str, subject: str) -> None:
+        if topic == "passed":
+            self.passed.update(dict.fromkeys(subject.split("\n"), self.run.started))
+            return
+        if topic == "failed":
+            self.failed[subject] = self.run.started
+        self.notes.add((topic, subject))
 
     def _visit(self, test: str, order: int, time: float) -> Visit:
         if order >= 0:
@@ -112,7 +125,7 @@ class Sightings:
                     records[index] = (item, visit._replace(order=order))
 
     def keep_earliest(self) -> None:
-        """Each process has its own allowance of repeats. Keep what one process would have."""
+        """Keep only as many sightings of each thing as a single process would have recorded."""
         self.captures = _earliest(self.captures, CAPTURE_REPEATS)
         if self.run.kind == "baseline":
             for table in (self.paths, self.outcomes):

@@ -18,6 +18,8 @@ from seedbug.runtime.journal import INCOMPLETE, SUFFIX
 from seedbug.store.journals import Sightings, Visit, read_run
 from seedbug.store.runs import Run
 
+_LAYOUT = 2  # Of the cached value. Raising it makes every stored one stale.
+
 
 def condensed(directory: Path, runs: Mapping[Path, Run], plan: str | None) -> Iterator[Sightings]:
     """Sightings whose union is that of `runs`, with only the first visit to each path."""
@@ -28,7 +30,9 @@ def condensed(directory: Path, runs: Mapping[Path, Run], plan: str | None) -> It
         done = {path: run for path, run in runs.items() if run.kind == kind and run.finished}
         if done:
             yield _union(
-                CacheEntry(str(directory / "cache"), "", kind, b"", (__version__, plan)), done, plan
+                CacheEntry(str(directory / "cache"), "", kind, b"", (_LAYOUT, __version__, plan)),
+                done,
+                plan,
             )
 
 
@@ -37,6 +41,7 @@ def _union(entry: CacheEntry, runs: Mapping[Path, Run], plan: str | None) -> Sig
     known = entry.load()
     if known is None or any(sizes.get(run) != size for run, size in known["sizes"].items()):
         known = {"sizes": {}, "paths": {}, "capped": {}, "captures": {}, "notes": set()}
+        known |= {"passed": {}, "failed": {}}
     if new := [(folder, run) for folder, run in runs.items() if run.id not in known["sizes"]]:
         for folder, run in new:
             _absorb(known, read_run(folder, run), plan)
@@ -47,6 +52,7 @@ def _union(entry: CacheEntry, runs: Mapping[Path, Run], plan: str | None) -> Sig
         union.paths[identity] = [(links, visits[visit]) for links, visit in first.items()]
     union.captures = [(marker, visits[visit]) for (marker, _), visit in known["captures"].items()]
     union.capped, union.notes = known["capped"], known["notes"]
+    union.passed, union.failed = known["passed"], known["failed"]
     return union
 
 
@@ -71,9 +77,14 @@ def _absorb(known: dict[str, Any], sightings: Sightings, plan: str | None) -> No
     for identity, depth in sightings.capped.items():
         known["capped"][identity] = min(depth, known["capped"].get(identity, depth))
     known["notes"] |= sightings.notes
+    for latest, verdicts in (
+        (known["passed"], sightings.passed),
+        (known["failed"], sightings.failed),
+    ):
+        latest.update({test: max(time, latest.get(test, time)) for test, time in verdicts.items()})
 
 
 def _sizes(folder: Path) -> dict[str, int]:
-    """A child process may outlive its run, and go on writing."""
+    """The journals' sizes. They can still change, as a child process may outlive its run."""
     with os.scandir(folder) as entries:
         return {e.name: e.stat().st_size for e in entries if e.name.endswith((SUFFIX, INCOMPLETE))}

@@ -11,16 +11,22 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from seedbug.store.documents import read_document
+from seedbug.store.locks import file_lock
 
 FOLDER = "runs"
 FILE = "run.json"
+
+_LIVE = ".live"
+_REPLACED = ".replaced"
+_LONGEST_RUN, _LONGEST_REPORT = 86_400, 3_600  # In seconds.
 
 
 @dataclass(frozen=True)
 class Run:
     """`kind` is baseline, campaign, or single for a run with no plan, which stands alone.
 
-    `plan` is the id of the plan whose markers were live. `notes` say what went wrong.
+    `plan` is the id of the plan whose markers were live. `notes` say what went wrong. A run
+    is `cut_short` if it closed its record before all of its tests had run.
     """
 
     id: str
@@ -31,6 +37,7 @@ class Run:
     sources: tuple[str, ...]
     finished: float | None = None
     notes: tuple[str, ...] = ()
+    cut_short: bool = False
 
 
 def new_run_id() -> str:
@@ -39,7 +46,12 @@ def new_run_id() -> str:
 
 
 def stored_runs(directory: Path) -> dict[Path, Run]:
-    """Every run in a data directory by its folder, oldest first."""
+    """The runs in a data directory by their folders, oldest first."""
+    runs = _every_run(directory).items()
+    return {folder: run for folder, run in runs if not (folder / _REPLACED).exists()}
+
+
+def _every_run(directory: Path) -> dict[Path, Run]:
     runs = {}
     for path in (directory / FOLDER).glob(f"*/{FILE}"):
         if run := read_document(path, Run):
@@ -57,42 +69,27 @@ def current_runs(directory: Path, plan: str | None) -> dict[Path, Run]:
 
 
 @contextlib.contextmanager
-def in_use(folder: Path, alone: bool = False) -> Iterator[bool]:
-    """Keep a run from being dropped until the block ends, or the process does.
+def in_use(folder: Path) -> Iterator[None]:
+    """Keep a run from being deleted until the block ends, or the process does."""
+    with file_lock(folder / _LIVE, shared=True):
+        yield
 
-    With `alone`, yields false if it is in use elsewhere. Where there are no locks, nothing is.
+
+def drop_single_runs(directory: Path, successor: Run) -> None:
+    """Replace the runs that stood alone and have ended. They are no part of a campaign.
+
+    Only a file lock can show that no process still uses a run. Without one, a run that seems to be
+    over is only left out of reports. It is deleted once its record has been closed for a while.
     """
-    try:
-        descriptor = os.open(folder / ".live", os.O_RDWR | os.O_CREAT, 0o666)
-    except OSError:
-        yield not alone
-        return
-    identity = os.fstat(descriptor)
-    try:
-        yield _lock(descriptor, alone)
-    finally:
-        with contextlib.suppress(OSError):  # The program may have closed it, and opened another.
-            if os.path.samestat(os.fstat(descriptor), identity):
-                os.close(descriptor)
-
-
-def _lock(descriptor: int, alone: bool) -> bool:
-    try:
-        import fcntl
-
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB if alone else fcntl.LOCK_SH)
-    except BlockingIOError:
-        return False
-    except (ImportError, OSError):
-        pass
-    return True
-
-
-def drop_single_runs(directory: Path) -> None:
-    """Single runs are no part of a campaign: the next one replaces those that have ended."""
-    for folder, run in stored_runs(directory).items():
-        if run.kind == "single":
-            with in_use(folder, alone=True) as ended:
-                pass
-            if ended:
-                shutil.rmtree(folder, ignore_errors=True)
+    for folder, run in _every_run(directory).items():
+        if run.kind != "single" or run.id == successor.id:
+            continue
+        with file_lock(folder / _LIVE, wait=False) as ended:
+            pass
+        if ended is None:
+            over = run.finished or run.started + _LONGEST_RUN
+            if over < successor.started:
+                (folder / _REPLACED).touch()
+            ended = run.finished is not None and run.finished + _LONGEST_REPORT < successor.started
+        if ended:
+            shutil.rmtree(folder, ignore_errors=True)

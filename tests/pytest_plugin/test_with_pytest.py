@@ -236,7 +236,7 @@ def test_outer(pytester, monkeypatch, how):
 def test_asking(pytester):
     pytester.makepyfile(test_inner=INNER.format("asking"), inner_app="def work(): pass")
     done = pytester.runpytest_inprocess("-p", "seedbug.plugin", "--seedbug")
-    done.stdout.fnmatch_lines(["inner_app.py * 2/2 *"])
+    done.stdout.fnmatch_lines(["inner_app.py * 1/1 * 100% *"])
     app.after_asking()
 """
 

@@ -175,7 +175,7 @@ def test_compiling_in_a_child_imports_nothing_and_runs_no_lookalike(project, cau
         if cause == "edited":
             app.write_text(functions("work", "added"))
         if cause == "damaged":
-            for entry in (project.root / ".seedbug/cache").iterdir():
+            for entry in (project.root / ".seedbug/cache").glob("*.*.*"):
                 entry.write_bytes(entry.read_bytes()[:-9])
         flags = ["-O"] * (cause == "optimised")
         assert project.python(*flags, "tool.py", env=run.variables) == (0, "work ['app']\n", "")
@@ -241,3 +241,14 @@ def test_a_compiler_sees_bytecode_without_probes(project, tmp_path, monkeypatch)
 @pytest.mark.skipif(not importlib.util.find_spec("numba"), reason="numba is not installed")
 def test_numba_compiles_what_it_would_have(project):
     assert _compiled_functions_are_named(project) == "2 3 9\n"
+
+
+@pytest.mark.parametrize("service", ["one", "two"])
+def test_an_installed_copy_is_told_from_its_namesake_by_its_content(project, service):
+    for name, home in [("one", "one"), ("two", "two"), (service, "../site-packages")]:
+        project.write(f"{home}/app/__init__.py", "from app import core\n")
+        project.write(f"{home}/app/core.py", f"NAME = {name!r}\n")
+    project.run("import sys; sys.path.append('../site-packages'); import app")
+    ran_in = {file.file for file in project.result().files if file.executed_lines}
+    assert ran_in == {f"{service}/app/__init__.py", f"{service}/app/core.py"}
+    assert "installed-copy" not in warnings(project)

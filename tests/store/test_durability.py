@@ -1,13 +1,16 @@
 """What was recorded survives, and a disk's troubles never become the program's."""
 
+import errno
 import os
 import random
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from safety_support import Measured, functions, ran, start_python, warnings
 
+import seedbug
 from seedbug.store import runs
 
 KILLS, STEPS = 100, 12
@@ -193,3 +196,36 @@ def test_a_data_directory_that_a_test_deletes_is_reported(project):
     done = project.pytest("--seedbug")
     assert done.returncode == 0
     assert "could not be saved" in done.words
+
+
+@pytest.fixture(params=["no fcntl", "no flock"])
+def no_locks(request, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    if request.param == "no fcntl":
+        monkeypatch.setitem(sys.modules, "fcntl", None)
+    else:
+        monkeypatch.setattr("fcntl.flock", refuse)
+
+
+def test_without_locks_a_new_run_replaces_the_last_and_deletes_nothing(project, no_locks):
+    project.write("app.py", functions("first", "second"))
+    earlier = _journal_of(project, "import app; app.first()")
+    project.run("import app; app.second()")
+    assert ran(project) == {"<module>", "second"}
+    assert earlier.exists()
+
+
+def test_without_locks_a_run_that_is_still_going_is_kept(project, no_locks):
+    project.write("app.py", functions("first", "second"))
+    with Measured(project) as going:
+        project.run("import app; app.second()")
+        project.python("-c", "import app; app.first()", env=going.variables)
+    assert ran(project) == {"<module>", "first", "second"}
+
+
+def test_without_locks_edits_of_the_ledger_do_not_lose_one_another(project, no_locks):
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda n: seedbug.add_fault(f"F{n}", root=project.root), range(12)))
+    assert len(project.result().faults) == 12

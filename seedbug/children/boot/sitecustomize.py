@@ -6,6 +6,9 @@ Any Python may run this file, even one that is too old for seedbug or does not h
 import os
 import sys
 
+_HERE = os.path.dirname(os.path.abspath(__file__))
+_PACKAGE = os.path.dirname(os.path.dirname(_HERE))
+
 
 def _load(name, folder):  # type: (str, str) -> None
     """Import a package from its folder, which need not be on sys.path."""
@@ -29,26 +32,25 @@ def _restore_python_path():  # type: () -> None
         os.environ.pop("PYTHONPATH", None)
 
 
-def _join(package, lane, run):  # type: (str, str | None, str | None) -> None
+def _join(lane, run):  # type: (str | None, str | None) -> None
     if lane:
-        _load("seedbug", package)
-        _load("_seedbug_trial", os.path.join(package, "trial", "worker"))
+        _load("seedbug", _PACKAGE)
+        _load("_seedbug_trial", os.path.join(_PACKAGE, "trial", "worker"))
         __import__("_seedbug_trial.joining").joining.join(lane)
     if run:
-        _load("seedbug", package)
+        _load("seedbug", _PACKAGE)
         from seedbug.recording.measuring import start_in_child
 
         start_in_child(run)
 
 
 def _main():  # type: () -> None
-    here = os.path.dirname(os.path.abspath(__file__))
-    sys.path[:] = [entry for entry in sys.path if entry != here]
-    sys.path_importer_cache.pop(here, None)
+    sys.path[:] = [entry for entry in sys.path if entry != _HERE]
+    sys.path_importer_cache.pop(_HERE, None)
     lane, run = _manifest("SEEDBUG_TRIAL_LANE"), _manifest("SEEDBUG_MANIFEST")
     _restore_python_path()
     if sys.hexversion >= 0x030B0000:
-        _join(os.path.dirname(os.path.dirname(here)), lane, run)
+        _join(lane, run)
     own = sys.modules.pop("sitecustomize")
     try:
         __import__("sitecustomize")
@@ -58,4 +60,7 @@ def _main():  # type: () -> None
             raise
 
 
-_main()
+if __name__ == "sitecustomize":
+    _main()
+elif "seedbug.recording.measuring" not in sys.modules:  # See `environment.joining_code`.
+    _join(None, globals()["MANIFEST"])
