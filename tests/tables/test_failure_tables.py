@@ -29,6 +29,7 @@ def read(tmp_path):
         "Time between failures (hours) / 3 / 1 / 6 / 20",
         "Failure,Time / 1,3 / 2,4 / 3,10 / 4,30",
         "IF,FT (ms),FT / 3000,3000,3 / 1000,4000,4 / 6000,10000,10 / 20000,30000,30",
+        "Fehler,T / 1,3 / 2,4 / 3,10 / 4,30",
         "CFC,T / 1,3 / 2,4 / 3,10 / 4,30",
         "FN,IF,FT / 1,3, / 2,1, / 3,6, / 4,20,",
         "3 / 1 / 6 / 20",
@@ -328,6 +329,8 @@ def test_how_often_each_fault_showed_is_not_a_count_of_faults(read):
 def test_numbered_days_are_not_a_list_of_faults(read):
     seen = read("No,date,bugs / 1,2026-03-02,40 / 2,2026-03-03,25 / 3,2026-03-09,3")
     assert (seen.data.found, seen.notes) == (68, {})
+    assert read("No,Summary,bugs / 1,Smoke tests,40 / 2,Load tests,25").data.found == 65
+    assert read("bugs,notes / 5,May / 3,Jan").data.ends.tolist() == [1, 2]
 
 
 @pytest.mark.parametrize(

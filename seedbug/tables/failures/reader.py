@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections import defaultdict
 from dataclasses import replace
 from itertools import pairwise
@@ -20,6 +21,9 @@ from seedbug.tables.table import Table
 from seedbug.tables.trackers.columns import NAMES, match_columns, naming_columns
 from seedbug.tables.trackers.selection import rows_where
 from seedbug.text import plural
+
+_OCCURRENCES = re.compile(r"(?i)failure|error|^counts?$")
+"""Headers that may say how often one fault showed. One fault has no "bugs" or "defects"."""
 
 
 def read_failures(path: str | os.PathLike[str], reading: Reading | None = None) -> FailureSeries:
@@ -116,36 +120,35 @@ class _AnyLayout(CountsTable):
 
     def _drop_counts_of_listed_faults(self) -> None:
         """In a list of faults, a column such as "failures" says how often each one showed."""
-        roles = [
-            r for r in ("counts", "cumulative") if self._has(r) and r not in self.reading.columns
-        ]
-        if not roles or self.fields.get("id") in (None, *self.columns.values()):
+        column, ids = self.columns.get("counts"), self.fields.get("id")
+        if (
+            not column
+            or not ids
+            or "counts" in self.reading.columns
+            or ids in self.columns.values()
+        ):
             return
-        column, role = self.columns[roles[0]], roles[0]
-        if self._lists_faults():
-            for each in roles:
-                del self.columns[each]
+        if self.reading.columns.get("id") or self._lists_faults(ids, column):
+            del self.columns["counts"]
             self.notes["fault-list"] = (
                 f"Each row has an id, so it counts as one fault, and column {quoted(column)} was "
                 f"ignored. If that gives faults per period, pass --column "
-                f"{quoted(f'{role}={column}')}."
+                f"{quoted('counts=' + column)}."
             )
-        elif not is_numbering(self.table, self.fields["id"]) or "title" in self.fields:
+        elif not is_numbering(self.table, ids) or "title" in self.fields:
             self.notes["fault-list"] = (
-                f"Column {quoted(column)} was read as numbers of faults. If each row is one "
-                f"fault, pass --column {quoted('id=' + self.fields['id'])}."
+                f"Column {quoted(column)} was read as faults per period. If each row is one "
+                f"fault, pass --column {quoted('id=' + ids)}."
             )
 
-    def _lists_faults(self) -> bool:
+    def _lists_faults(self, ids: str, counts: str) -> bool:
         """Whether rows with ids are single faults, and not numbered periods."""
-        ids = self.fields["id"]
-        if self.reading.columns.get("id"):
-            return True
-        if self._has("period") and not self._has("date"):
+        if not _OCCURRENCES.search(counts) or (self._has("period") and not self._has("date")):
             return False
-        if is_numbering(self.table, ids) or holds_numbers(self.table, ids):
-            return "title" in self.fields and not self._has_even_dates()
-        return "title" in self.fields or (self._has("date") and not self._has_even_dates())
+        has_uneven_dates = self._has("date") and not self._has_even_dates()
+        if holds_numbers(self.table, ids):
+            return "title" in self.fields and has_uneven_dates
+        return "title" in self.fields or has_uneven_dates
 
     def _has_even_dates(self) -> bool:
         """Whether the dates are those of periods: each day, working day, week or month once."""

@@ -105,7 +105,7 @@ def find_roles(table: Table, chosen: Mapping[str, str], has_ids: bool) -> dict[s
             if not holds_numbers(table, found[role]):
                 del found[role]
     if "counts" in open_roles and not FAILURE_ROLES & found.keys():
-        found.update(_assigned("counts", _other_counts(table, found)))
+        found.update(_assigned("counts", _other_counts(table, found, has_ids)))
     if "period" in open_roles and not {"period", "date", "length"} & found.keys():
         found.update(_assigned("period", _other_period(table, found)))
     return found
@@ -138,11 +138,12 @@ def _assigned(role: str, column: str | None) -> dict[str, str]:
     return {role: column} if column else {}
 
 
-def _other_counts(table: Table, found: Mapping[str, str]) -> str | None:
+def _other_counts(table: Table, found: Mapping[str, str], has_ids: bool) -> str | None:
     """A column of counts under a pivot table's header, another language's, or Rsrat's "fault"."""
     free = [c for c in table.columns[:100] if c not in found.values() and holds_numbers(table, c)]
     named = [c for c in free if normalise(c) in OTHER_COUNTS or _PIVOT_COUNTS.match(c)]
-    if len(named) == 1:
+    is_fault_list = has_ids and "date" in found
+    if len(named) == 1 and not is_fault_list and not is_numbering(table, named[0]):
         return named[0]
     column = table.find(*(noun[:-1] for noun in _FAULTS))
     if column is None or column not in free:
@@ -155,7 +156,9 @@ def _other_counts(table: Table, found: Mapping[str, str]) -> str | None:
         return column
     numbers = [int(cell) for cell in cells if re.fullmatch("[0-9]{1,9}", cell)]
     is_list = numbers == sorted(numbers) or {b - a for a, b in pairwise(sorted(numbers))} == {1}
-    if is_list or "period" not in found or not is_numbering(table, found["period"]):
+    if is_list or "date" in found or "period" not in found:
+        return None
+    if not is_numbering(table, found["period"]):
         return None
     table.notes["counts-column"] = (
         f"Column {quoted(column)} was read as the faults in each period. If it numbers them, "
@@ -165,7 +168,7 @@ def _other_counts(table: Table, found: Mapping[str, str]) -> str | None:
 
 
 def _other_period(table: Table, found: Mapping[str, str]) -> str | None:
-    """Beside counts, a column whose cells are labels such as "Jan 2026", or that a unit heads."""
+    """Beside counts, a column that a unit heads, or a first one with labels such as "Jan 2026"."""
     if not {"counts", "cumulative"} & found.keys():
         return None
     for column in table.columns[:100]:
@@ -177,6 +180,8 @@ def _other_period(table: Table, found: Mapping[str, str]) -> str | None:
         )
         if is_unit and (holds_numbers(table, column) or all(map(LABEL.fullmatch, cells))):
             return column
-        if (periods := labelled_periods(cells, unit)) and None not in periods.numbers:
+        is_distinct = "module" in found or len(set(cells)) == len(cells)
+        periods = labelled_periods(cells, unit) if unit or column == table.columns[0] else None
+        if is_distinct and periods and None not in periods.numbers:
             return column
     return None

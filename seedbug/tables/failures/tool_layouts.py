@@ -7,7 +7,7 @@ from itertools import accumulate, groupby, pairwise
 
 from seedbug.tables import casre
 from seedbug.tables.cells import TableRow, normalise, number_cell, quoted
-from seedbug.tables.failures.roles import ROLES, holds_numbers
+from seedbug.tables.failures.roles import ROLES, holds_numbers, is_numbering
 from seedbug.tables.table import Table
 
 
@@ -81,6 +81,8 @@ def from_rsrat(table: Table) -> Table | None:
         return None
     if any(normalise(column) in names for column in others for names in ROLES.values()):
         return None
+    if not fault and not all(is_numbering(table, column) for column in others):
+        return None  # Beside other columns, a "type" of 0 or 1 may mean anything.
     rows = range(len(table.rows))
     lengths = _filled(table, time)
     inside = _filled(table, fault) if fault else [0.0] * len(rows)
