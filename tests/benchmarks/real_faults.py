@@ -25,7 +25,9 @@ _SLOW = "Prime or Fourier or concurrent or all_orderings or test_large"
 # Each package's source directory, and the arguments that run its tests.
 LAYOUTS = {
     "boltons": ("boltons", ["tests", "--ignore=tests/test_socketutils.py"]),
-    "markdown": ("markdown", ["tests", "-W", "ignore::pytest.PytestCollectionWarning"]),
+    "jinja2": ("src/jinja2", ["tests", "--continue-on-collection-errors"]),
+    "markdown": ("markdown", ["tests", "-o", "python_classes=NONE"]),
+    "marshmallow": ("src/marshmallow", ["tests"]),
     "mistletoe": ("mistletoe", ["test"]),
     "mistune": ("src/mistune", ["tests"]),
     "more-itertools": ("more_itertools", ["tests", "-k", f"not ({_SLOW})"]),
