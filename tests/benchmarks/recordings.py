@@ -3,9 +3,9 @@
 import json
 import os
 import pickle
-import shutil
 import subprocess
 import sys
+import tempfile
 from collections import defaultdict
 from functools import cached_property
 from pathlib import Path
@@ -13,17 +13,24 @@ from typing import NamedTuple
 
 from real_faults import FIXTURES, LAYOUTS, environment, export, replaced, without_fix
 
-from seedbug.campaign.journals import read_run
-from seedbug.campaign.project import open_project
-from seedbug.campaign.runs import stored_runs
+from seedbug.project.model import open_project
 
 GENERATORS = Path(__file__).with_name("blind_inputs")
 INPUTS = 2000
 BLIND_TESTS = "blind_campaign/test_blind.py"
+# A journal names only the first few tests of each path. This takes its place, and keeps them all.
 RECORD_EVERY_TEST = """
-import sys, pytest, seedbug.campaign.session as session
-session.BASELINE_REPEATS = 10**9
-pytest.main([*sys.argv[1:], "--seedbug-baseline", "--seedbug-depth=3", "--seedbug-report=none"])
+import collections, pickle, sys, pytest
+from seedbug.runtime.log import Log
+bits = {test: 1 << at for at, test in enumerate(sys.stdin.read().split("\\n"))}
+masks = collections.defaultdict(int)
+def sight(log, seen, item, limit, record, declaration=""):
+    masks[declaration, record] |= bits.get(log.test.partition("[")[0], 1)
+    return True
+Log.sight = sight
+pytest.main([*sys.argv[2:], "--seedbug-baseline", "--seedbug-depth=3", "--seedbug-report=none"])
+with open(sys.argv[1], "wb") as file:
+    pickle.dump(dict(masks), file)
 """
 PRINT_RESULTS = """
 import importlib, resource, signal, sys, zlib
@@ -73,14 +80,14 @@ class Package:
     def has_generator(self):
         return any((folder / f"{self.generator}.py").exists() for folder in self.folders)
 
-    def python(self, *arguments, **variables):
+    def python(self, *arguments, text="", **variables):
         base = environment(self.root, self.source)
         base["PYTHONPATH"] = os.pathsep.join([base["PYTHONPATH"], *map(str, self.folders)])
         return subprocess.run(
             [sys.executable, *map(str, arguments)],
             cwd=self.root,
             env={**base, "SEEDBUG_SOURCE": self.source, **variables},
-            stdin=subprocess.DEVNULL,
+            input=text,
             capture_output=True,
             text=True,
         )
@@ -121,21 +128,15 @@ class Package:
         options = ["-q", "-o", "addopts=", "--tb=no", *arguments]
         listed = self.python("-m", "pytest", "--collect-only", *options).stdout.splitlines()
         tests = ["", *dict.fromkeys(line.partition("[")[0] for line in listed if "::" in line)]
-        bits = {test: 1 << at for at, test in enumerate(tests)}
-        directory = self.root / ".seedbug-record"
-        shutil.rmtree(directory, ignore_errors=True)
-        self.python("-c", RECORD_EVERY_TEST, *options, SEEDBUG_DIR=str(directory))
-        (run,) = (read_run(*pair) for pair in stored_runs(directory).items())
-        shutil.rmtree(directory)
-
-        def masks(records):
-            found = defaultdict(int)
-            for item, visit in records:
-                found[item] |= bits.get(visit.test.partition("[")[0], 1)
-            return dict(found)
-
-        tables = (run.paths, run.outcomes)
-        return tests, *({key: masks(rows) for key, rows in table.items()} for table in tables)
+        with tempfile.TemporaryDirectory() as scratch:
+            output, names = Path(scratch, "masks"), "\n".join(tests)
+            self.python("-c", RECORD_EVERY_TEST, output, *options, text=names, SEEDBUG_DIR=scratch)
+            masks = pickle.loads(output.read_bytes())
+        tables = {"P": defaultdict(dict), "C": defaultdict(dict)}
+        for (declaration, record), mask in masks.items():
+            kind, _, item = record.split("\t")
+            tables[kind][tuple(declaration.rstrip("\n").split("\t")[2:])][item] = mask
+        return tests, dict(tables["P"]), dict(tables["C"])
 
     def _detect(self):
         def results():
