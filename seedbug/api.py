@@ -20,6 +20,7 @@ from seedbug.recording.session import Session
 from seedbug.report import formats
 from seedbug.results.build import stored_result
 from seedbug.results.model import Result
+from seedbug.results.other_estimates import compared
 from seedbug.results.trial_summary import TrialSummary
 from seedbug.store.ledger import Fault, editing_ledger, new_id
 
@@ -135,7 +136,7 @@ def add_fault(
 
 def load_result(*, root: PathLike | None = None, reveal: bool = False, **settings: Any) -> Result:
     """All that the project's data says about its code as it is now."""
-    return stored_result(open_project(root, **settings), reveal)
+    return compared(stored_result(open_project(root, **settings), reveal))
 
 
 def render(result: Result | TrialSummary, format: str = "text") -> str:

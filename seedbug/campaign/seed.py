@@ -11,9 +11,11 @@ from typing import Any, NamedTuple
 
 from seedbug.errors import SeedbugError
 from seedbug.flow.source import parse, read_source
+from seedbug.git.command import clone_warnings, head
 from seedbug.project.model import Code, Project
-from seedbug.results.evidence import learn_baseline
+from seedbug.results.evidence import BaselineRuns, learn_baseline
 from seedbug.seeding.baseline import Baseline
+from seedbug.seeding.candidates import seedable
 from seedbug.seeding.conditions import statement_nodes
 from seedbug.seeding.git_history import mine_faults
 from seedbug.seeding.history import Spot, gather
@@ -46,7 +48,7 @@ def seed_project(
     new_campaign: bool = False,
 ) -> Seeded:
     """Write a plan. `conditions` are the user's own, each as (file, line, expression)."""
-    present = _refuse_to_discard(project, new_campaign)
+    present = refuse_to_discard(project, new_campaign)
     earlier = plans.archives(project)
     if present and new_campaign:
         earlier[project.directory] = present
@@ -56,9 +58,12 @@ def seed_project(
     measured = [source for source in measured if (project.root / source).exists()]
     sources = project.settings.source or measured or (".",)
     code = project.analyse(project.files(sources))
-    baseline = None
+    baseline, baseline_runs = None, BaselineRuns()
     if baselines:
-        baseline = learn_baseline(code.modules, (read_run(*pair) for pair in baselines.items()))
+        recorded = [read_run(*pair) for pair in baselines.items()]
+        for sightings in recorded:
+            baseline_runs.add(sightings)
+        baseline = learn_baseline(code.modules, recorded)
         baseline = _distrust_unmeasured(baseline, code, project.files(measured) if measured else ())
     rows = [replace(row, file=row.file and project.name(row.file)) for row in history]
     rows += mine_faults(project.root, from_git, code.modules) if from_git else []
@@ -71,20 +76,30 @@ def seed_project(
         baseline,
         gather(rows, code.modules, units),
         [_spot(project, code, units, *condition) for condition in conditions],
-        read_within(Path(within), code.modules) if within else None,
+        read_within(Path(within), code.modules, project.root) if within else None,
         len(earlier),
     )
-    plan = planner.plan(sources)
+    plan = replace(planner.plan(sources), commit=head(project.root))
     if not plan.markers:
         raise SeedbugError(_why_none(planner))
     warnings = [*_warnings(planner, plan, code)]
+    if unfinished := baseline_runs.unfinished():
+        warnings.append(
+            f"the baseline is unfinished: run {some(unfinished)} stopped part-way, so these "
+            "markers are too easy and reports will give no figure. Run the baseline again to the "
+            "end, and then seed again."
+        )
+    warnings += clone_warnings(project.root) if from_git else []
     if from_git and not any(row.place.startswith("commit ") for row in rows):
-        warnings.append(f"no commit in {from_git} reads like a small fix to the source.")
+        warnings.append(
+            f"no commit in {from_git} is a small fix to the source. "
+            f"See `seedbug fixes list --all {from_git}`."
+        )
     revealed = _revealed_before(plan, earlier)
     if revealed:
         warnings.append("most of these markers were revealed in an earlier campaign.")
     with locked(project.create_directory()):
-        old = _refuse_to_discard(project, new_campaign)
+        old = refuse_to_discard(project, new_campaign)
         archived = plans.archive(project, old) if old and new_campaign else None
         write_document(project.directory / plans.FILE, plan)
         if revealed:
@@ -92,7 +107,8 @@ def seed_project(
     return Seeded(plan, tuple(warnings), archived)
 
 
-def _refuse_to_discard(project: Project, new_campaign: bool) -> Plan | None:
+def refuse_to_discard(project: Project, new_campaign: bool) -> Plan | None:
+    """The stored plan. It is an error if its campaign has begun and is not to be archived."""
     plan, faults = plans.load_plan(project), open_ledger(project).faults
     if plan and not new_campaign:
         begun = [plural(len(made), "run") for made in [plans.campaign_runs(project, plan)] if made]
@@ -107,7 +123,7 @@ def _refuse_to_discard(project: Project, new_campaign: bool) -> Plan | None:
 
 
 def _revealed_before(plan: Plan, earlier: Mapping[Path, Plan]) -> float | None:
-    """A small project has so few places that a fresh draw takes much the same ones."""
+    """When most of this plan's places were revealed, if they were: small projects have few."""
 
     def places(of: Plan) -> set[object]:
         return {(of.anchors[m.anchor].name, m.text, m.path, m.condition) for m in of.markers}
@@ -120,7 +136,7 @@ def _revealed_before(plan: Plan, earlier: Mapping[Path, Plan]) -> float | None:
 
 
 def _distrust_unmeasured(baseline: Baseline, code: Code, measured: Sequence[str]) -> Baseline:
-    """A file that the baseline did not measure only looks as if no test runs it."""
+    """Mark as stale the files that the baseline did not measure, lest they look untested."""
     outside = code.modules.keys() - set(measured)
     names = {(file, scope.name) for file in outside for scope in code.modules[file].scopes}
     return baseline._replace(stale=baseline.stale | names)
@@ -159,6 +175,12 @@ def _warnings(planner: Planner, plan: Plan, code: Code) -> Iterable[str]:
             f"only {len(plan.markers)} of {planner.settings.markers} markers were planted: "
             "there are no more places where one is likely to be able to fire."
         )
+    units = {planner.units.of(file, function) for file, function in seedable(code.modules)}
+    if planner.within is None and (bare := units - {marker.unit for marker in plan.markers}):
+        remedy = "the baseline leaves no place for one"
+        if len(plan.markers) >= planner.settings.markers:
+            remedy = f"pass --markers {2 * len(units)} or more, or --units package"
+        yield f"{plural(len(bare), 'unit')} got no marker ({some(bare, 3)}): {remedy}."
     if lost := [fault.id for fault in planner.history if not fault.units]:
         yield f"{_listed(lost)} of the history match no source file or unit, and guide no marker."
     if unplaced := [f.id for f in planner.history if f.condition and not f.spots]:

@@ -17,6 +17,7 @@ from seedbug.text import printable
 COMMANDS = (
     "run",
     "report",
+    "start",
     "seed",
     "faults",
     "fixes",

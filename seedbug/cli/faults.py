@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from seedbug.cli.faults_import import import_
 from seedbug.cli.options import emit, format_option, output_option, warn
 from seedbug.text import plural, printable
+
+if TYPE_CHECKING:
+    from seedbug.store.ledger import Fault
 
 
 @click.group("faults")
@@ -57,7 +61,6 @@ def list_(form: str, output: Path | None) -> None:
     """Show the ledger, and the failing tests that it does not account for."""
     from seedbug.project.model import open_project
     from seedbug.report import json_values
-    from seedbug.report.columns import table
     from seedbug.results.evidence import Evidence
     from seedbug.store.journals import read_run
     from seedbug.store.ledger import open_ledger
@@ -76,18 +79,7 @@ def list_(form: str, output: Path | None) -> None:
             output,
         )
         return
-    rows = [
-        [
-            fault.id,
-            (fault.date or "")[:10],
-            ":".join(str(part) for part in (fault.file or fault.unit, fault.line) if part),
-            str(len(fault.tests)),
-            fault.title or "",
-        ]
-        for fault in faults
-    ]
-    header = ["Id", "Date", "Place", "Tests", "Title"]
-    lines = table(header, rows, left=(0, 1, 2, 4)) if rows else ["The ledger has no faults."]
+    lines = _fault_table(faults) if faults else ["The ledger has no faults."]
     if tests:
         lines += ["", "Candidates, not counted:", *(f"  {printable(test)}" for test in tests)]
     emit("\n".join(lines) + "\n", output)
@@ -104,6 +96,49 @@ def remove(ids: tuple[str, ...]) -> None:
         for fault_id in dict.fromkeys(ids):
             ledger.remove(fault_id)
     click.echo(f"Removed. The ledger has {plural(len(ledger.faults), 'fault')}.")
+
+
+@command.command()
+@click.argument("commits", metavar="[COMMIT]...", nargs=-1)
+@click.option("--add", "accept", is_flag=True, help="Take them, or those named, into the ledger.")
+@click.option(
+    "--since", metavar="REF", help="Look from here. [default: the commit that was seeded]"
+)
+def fixes(commits: tuple[str, ...], accept: bool, since: str | None) -> None:
+    """List the fix commits since the seeding that the ledger lacks."""
+    from seedbug.campaign.fixes import fixes_as_faults
+    from seedbug.project.model import open_project
+    from seedbug.store.ledger import editing_ledger
+
+    project = open_project()
+    faults = fixes_as_faults(project, since, commits)
+    if not faults:
+        click.echo("There is no new fix commit. Record other faults with `seedbug faults add`.")
+        return
+    click.echo("\n".join(_fault_table(faults)))
+    if not accept:
+        click.echo("If your testing found these, run `seedbug faults fixes --add [COMMIT]...`.")
+        return
+    with editing_ledger(project) as ledger:
+        for fault in faults:
+            ledger.record(fault)
+    click.echo(f"Recorded {len(faults):,}. The ledger has {plural(len(ledger.faults), 'fault')}.")
+
+
+def _fault_table(faults: Sequence[Fault]) -> list[str]:
+    from seedbug.report.columns import table
+
+    rows = [
+        [
+            fault.id,
+            (fault.date or "")[:10],
+            ":".join(str(part) for part in (fault.file or fault.unit, fault.line) if part),
+            str(len(fault.tests)),
+            fault.title or "",
+        ]
+        for fault in faults
+    ]
+    return table(["Id", "Date", "Place", "Tests", "Title"], rows, left=(0, 1, 2, 4))
 
 
 command.add_command(import_)

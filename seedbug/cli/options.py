@@ -47,3 +47,13 @@ def emit(text: str, output: Path | None) -> None:
 def warn(text: str) -> None:
     """Print a warning to standard error, where it cannot spoil data on standard output."""
     click.echo(f"warning: {printable(text)}", err=True)
+
+
+class TestingCommand(click.Command):
+    """A command that gets what follows `--` apart from its paths, as `test_arguments`."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        cut = args.index("--") if "--" in args else len(args)
+        rest = super().parse_args(ctx, args[:cut])
+        ctx.params["test_arguments"] = tuple(args[cut + 1 :])
+        return rest

@@ -10,13 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from seedbug.cli.options import warn
-from seedbug.cli.table_options import read_fault_file, table_options
+from seedbug.cli.options import F, warn
+from seedbug.cli.table_options import read_and_warn, with_table_options
 from seedbug.settings import UNIT_KINDS
-from seedbug.text import percent, plural
+from seedbug.text import percent, plural, wrapped
 
 if TYPE_CHECKING:
+    from seedbug.campaign.seed import Seeded
     from seedbug.seeding.plan import Plan
+    from seedbug.tables.options import TableOptions
 
 _FILE = click.Path(path_type=Path)
 
@@ -28,18 +30,32 @@ def _conditions(_: object, __: object, values: tuple[str, ...]) -> list[tuple[st
     return [(match[1], int(match[2]), match[3]) for match in found if match]
 
 
+_OPTIONS = (
+    click.option("--markers", type=click.IntRange(1), help="How many to plant. [default: 200]"),
+    click.option(
+        "--allocation",
+        type=click.Choice(["proportional", "uniform"]),
+        help="By past faults where there is a history, or by size alone. [default: proportional]",
+    ),
+    click.option("--units", type=click.Choice(UNIT_KINDS), help="What a unit is. [default: file]"),
+    click.option("--from-git", metavar="RANGE", help="Take past faults from these commits' fixes."),
+    click.option("--random-seed", type=int, help="Keep it from testers. [default: 0]"),
+    click.option("--new-campaign", is_flag=True, help="Archive the present campaign first."),
+)
+
+
+def seeding_options(function: F) -> F:
+    """The options that `seed` and `start` share."""
+    for option in reversed(_OPTIONS):
+        function = option(function)
+    return function
+
+
 @click.command("seed")
 @click.argument("source", metavar="[PATH]...", nargs=-1)
-@click.option("--markers", type=click.IntRange(1), help="How many to plant. [default: 200]")
-@click.option(
-    "--allocation",
-    type=click.Choice(["proportional", "uniform"]),
-    help="By past faults where there is a history, or by size alone. [default: proportional]",
-)
-@click.option("--units", type=click.Choice(UNIT_KINDS), help="What a unit is. [default: file]")
+@seeding_options
 @click.option("--history", type=_FILE, help="A table of past faults.")
-@table_options
-@click.option("--from-git", metavar="RANGE", help="Take past faults from these commits' fixes.")
+@with_table_options()
 @click.option("--within", type=_FILE, help="Seed only lines that ran in this JSON or LCOV report.")
 @click.option(
     "--condition",
@@ -49,27 +65,26 @@ def _conditions(_: object, __: object, values: tuple[str, ...]) -> list[tuple[st
     callback=_conditions,
     help="Add a marker that fires when the expression holds there.",
 )
-@click.option("--random-seed", type=int, help="Keep it from testers. [default: 0]")
-@click.option("--new-campaign", is_flag=True, help="Archive the present campaign first.")
 def command(
     history: Path | None,
-    columns: tuple[str, ...],
-    day_first: bool | None,
-    sheet: str | None,
+    table: TableOptions,
     from_git: str | None,
     within: Path | None,
     conditions: list[tuple[str, int, str]],
     new_campaign: bool,
     **flags: Any,
 ) -> None:
-    """Plant markers, and start a campaign. Your files are not changed."""
+    """Plant markers only, after a baseline of your own. Your files are not changed."""
     from seedbug.campaign.seed import seed_project
     from seedbug.project.model import open_project
-    from seedbug.text import wrapped
 
     project = open_project(**flags)
-    rows = read_fault_file(history, columns, day_first, sheet) if history else []
-    seeded = seed_project(project, rows, from_git, within, conditions, new_campaign)
+    rows = read_and_warn(history, table).rows if history else []
+    announce(seed_project(project, rows, from_git, within, conditions, new_campaign))
+
+
+def announce(seeded: Seeded) -> None:
+    """Print what was seeded, what to do next, and the warnings."""
     if seeded.archived:
         click.echo(f"The previous campaign is now in {seeded.archived}.")
     click.echo("\n".join(wrapped(_summary(seeded.plan))))
@@ -78,32 +93,27 @@ def command(
 
 
 def _summary(plan: Plan) -> Iterator[str]:
-    def tallied(field: str) -> str:
-        counts = Counter(getattr(marker, field) for marker in plan.markers)
-        return ", ".join(f"{count} {name}" for name, count in counts.most_common())
-
+    kinds = Counter(marker.kind for marker in plan.markers).most_common()
     units = plural(len({marker.unit for marker in plan.markers}), "unit")
-    yield f"Seeded {plural(len(plan.markers), 'marker')} in {units}: {tallied('kind')}."
+    tallied = ", ".join(f"{count} {name}" for name, count in kinds)
+    yield f"Seeded {plural(len(plan.markers), 'marker')} in {units}: {tallied}."
     if plan.history:
         yield (
-            f"History: {plural(len(plan.history), 'fault')}. Markers: {tallied('origin')}. "
-            f"{percent(plan.history_weight, 0)} go by past faults and the rest by size."
+            f"History: {plural(len(plan.history), 'fault')}. {percent(plan.history_weight, 0)} of "
+            "the markers are allocated by past faults, and the rest by size."
         )
-        known = plan.correlation is not None
-        yield "Correlation between phases' faults per unit: " + (
-            f"{plan.correlation:.2f}."
-            if known
-            else "unknown, as that needs faults of two phases or dates."
-        )
+    if any(re.fullmatch("[0-9a-f]{10}", fault.id) for fault in plan.history):
+        yield "`seedbug fixes list` shows which commits count as fixes."
+    if plan.correlation is not None:
+        yield f"Correlation between phases' faults per unit: {plan.correlation:.2f}."
     if inert := round(sum(1 - marker.chance for marker in plan.markers)):
-        yield f"About {inert} of them probably cannot fire. The estimate allows for that."
+        yield f"About {inert} markers probably cannot fire. The estimate allows for that."
     if plan.baseline_tests is None:
         yield (
             "There is no baseline, so these markers are easier than real faults and the estimate "
-            "will probably be too low. For a better one, run `pytest --seedbug-baseline` and seed "
-            "again."
+            "will probably be too low. `seedbug start` records one, and seeds again."
         )
     else:
         tests = plural(plan.baseline_tests, "test function")
-        yield f"The baseline of {tests} captures none of the generated markers."
-    yield "Runs now add up to one campaign. Record the faults it finds with `seedbug faults add`."
+        yield f"Only new testing can capture them, and not the baseline's {tests}."
+    yield "Next: test with `pytest --seedbug` for as long as it takes, then `seedbug report`."

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Literal
@@ -70,6 +70,24 @@ class Tally:
         return Estimate(population, self.remaining, low, high, confidence)
 
 
+def chao(detections: Sequence[int]) -> Estimate:
+    """Chao's lower estimate of the undetected, f₁(f₁ − 1)/(2(f₂ + 1)), which needs no markers.
+
+    f_j faults were detected j times. The interval is her log-normal one.
+    """
+    once, twice = detections.count(1), detections.count(2) + 1
+    unseen = once * (once - 1) / (2 * twice)
+    if unseen == 0:
+        return Estimate(len(detections), 0, 0, math.inf)
+    variance = (
+        unseen
+        + once * (2 * once - 1) ** 2 / (4 * twice**2)
+        + once**2 * (twice - 1) * (once - 1) ** 2 / (4 * twice**4)
+    )
+    spread = math.exp(1.96 * math.sqrt(math.log(1 + variance / unseen**2)))
+    return Estimate(len(detections) + unseen, unseen, unseen / spread, unseen * spread)
+
+
 def markers_needed(found: int, capture_rate: float, margin: float) -> int | None:
     """Markers for a 95% margin of ±`margin` (a share of the remainder), or None if none suffice.
 
@@ -92,16 +110,16 @@ def _exact_bounds(tally: Tally, tail: float) -> tuple[float, float]:
     """The remainders at which both tails of Hypergeometric(N, M, n) at m exceed `tail`."""
     if tally.seeded == 0:
         return 0, math.inf
-    low = _first(lambda left: _tails(tally, left)[0] > tail)
+    low = least_whole_number(lambda left: _tails(tally, left)[0] > tail)
     if tally.captured == 0:
         return low, math.inf
-    high = _first(lambda left: _tails(tally, left)[1] <= tail) - 1
+    high = least_whole_number(lambda left: _tails(tally, left)[1] <= tail) - 1
     # Finding no fault never shows that there is none.
     return low, max(low, high, 0 if tally.found else 1)
 
 
-def _first(holds: Callable[[int], bool]) -> int:
-    """The least whole number from which a rising condition holds."""
+def least_whole_number(holds: Callable[[int], bool]) -> int:
+    """The least whole number for which `holds` is true. It must be true for all larger ones."""
     low, high = -1, 0
     while not holds(high):
         low, high = high, 2 * high + 1

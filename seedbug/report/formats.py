@@ -7,6 +7,7 @@ from pathlib import Path
 
 from seedbug.errors import SeedbugError
 from seedbug.results.model import Result
+from seedbug.results.other_estimates import compared
 
 MODULES = {
     "text": "text",
@@ -30,6 +31,8 @@ def render(result: Result, name: str) -> str:
     """The report in one of the formats of `MODULES`."""
     if name not in MODULES:
         raise SeedbugError(f'"{name}" is not a format. Use {", ".join(MODULES)}.')
+    if name not in ("lcov", "cobertura"):
+        result = compared(result)
     text: str = importlib.import_module(f"seedbug.report.{MODULES[name]}").render(result)
     return text
 

@@ -7,6 +7,7 @@ from seedbug.report.advice import text as advice_text
 from seedbug.report.columns import table
 from seedbug.report.estimate import text as estimate_text
 from seedbug.results.model import Result
+from seedbug.results.other_estimates import compared
 from seedbug.text import plural, printable, wrapped
 
 _MISSING_WIDTH = 40
@@ -19,6 +20,7 @@ def render(
 
     `missing` lists every missing line and path. `vectors` adds the paths of every length.
     """
+    result = result if brief else compared(result)
     sections = [
         [*_coverage(result, missing), *wrapped(cells.scope(result))],
         _vectors(result) if vectors else [],

@@ -4,205 +4,93 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime
-from functools import cached_property
+from typing import NamedTuple
 
-from seedbug.estimate.matching import (
-    ENOUGH,
-    MarkerOutcome,
-    Matched,
-    chao,
-    further_effort,
-    matched_estimate,
-)
-from seedbug.estimate.recapture import Estimate, Tally
+from seedbug.estimate import remaining as model
+from seedbug.estimate.recapture import Estimate, Tally, chao
 from seedbug.results.assessment_model import Assessment, Effort, MarkerResult, Rate, UnitResult
-from seedbug.results.model import Notice
 from seedbug.seeding.allocation import counts_by_unit
 from seedbug.seeding.plan import Plan
 from seedbug.seeding.units import Units
 from seedbug.settings import Settings
 from seedbug.store.ledger import Fault
 from seedbug.store.runs import Run
-from seedbug.text import percent, plural
+from seedbug.text import plural, some
 
 _FEWEST_IN_UNIT = 5
 _FEWEST_FOR_CROSS_CHECK = 5
-_TOO_EASY = 0.9
 
 
-class Assessor:
-    """`markers` may include retired ones, which do not count. `moved` has files' new names."""
+class AssessmentInputs(NamedTuple):
+    """What the estimate is made from.
 
-    def __init__(
-        self,
-        plan: Plan,
-        markers: Sequence[MarkerResult],
-        faults: Sequence[Fault],
-        units: Units,
-        moved: Mapping[str, str] | None = None,
-    ) -> None:
-        self._plan = plan
-        self._markers = [m for m in markers if m.state in ("captured", "uncaptured")]
-        self._faults = faults
-        self._units = units
-        self._fault_units = [
-            units.named(f.unit, (moved or {}).get(f.file or "", f.file), f.line) for f in faults
-        ]
-        planned = {marker.id: marker for marker in plan.markers}
-        self._outcomes = {
-            m.id: MarkerOutcome(m.captures, planned[m.id].chance, planned[m.id].anchor)
-            for m in self._markers
-        }
-        self._informed = plan.baseline_tests is not None or bool(plan.history)
+    `moved` has the new names of moved files. `exercised` has the ids of the markers in functions
+    that the campaign has run. `unfinished` has the ids of baseline runs that did not finish.
+    """
 
-    def assess(self, settings: Settings, runs: Sequence[Run]) -> Assessment:
-        """The figures."""
-        tally = _tally(self._markers, len(self._faults))
-        matched = self._matched
-        method = "stratified" if matched.stratified else "adjusted" if self._informed else "plain"
-        statements = self._units.sizes.total()
-        return Assessment(
-            tally,
-            matched.estimate,
-            method,
-            matched.inert,
-            statements,
-            self._plan.baseline_tests,
-            len(self._plan.history),
-            self._plan.correlation,
-            tuple(self._by_unit(matched.estimate, tally)),
-            tuple(self._rates()),
-            self._cross_check(),
-            _effort(tally, matched.estimate, release_limit(settings, statements), self._days(runs)),
-        )
-
-    def notices(self, assessment: Assessment) -> Iterator[Notice]:
-        """The reasons to distrust the figures."""
-        tally, estimate, check = assessment.tally, assessment.estimate, assessment.cross_check
-        if self._plan.baseline_tests is None:
-            lacks = "no baseline" if self._plan.history else "no baseline and no history"
-            yield Notice(
-                "no-baseline",
-                f"With {lacks}, markers are easier to catch than real faults, so the estimate is "
-                "probably too low. To improve it, run your existing tests with --seedbug-baseline, "
-                "then `seedbug seed` with --history or --from-git, then test further.",
-            )
-        able = tally.seeded - assessment.inert
-        if tally.seeded >= ENOUGH and tally.captured >= _TOO_EASY * able:
-            yield Notice(
-                "too-easy",
-                f"{percent(tally.captured / able, 0)} of the markers that can fire were captured. "
-                "They are plainly too easy to say much about the faults that are left.",
-            )
-        elif self._matched.too_easy:
-            yield Notice(
-                "too-easy",
-                "Markers are captured by several tests far more often than faults are detected by "
-                "several. They are too easy to correct for, so the estimate may be too low.",
-            )
-        if self._matched.uneven:
-            yield Notice(
-                "uneven",
-                "Markers on paths and conditions were captured far less often than those on new "
-                "lines, as when tests aim at uncovered lines. The estimate may be too low; its "
-                "upper bound goes by the harder markers.",
-            )
-        if check and tally.captured and _disagree(estimate, check):
-            side = "low" if check.remaining > estimate.remaining else "high"
-            yield Notice(
-                "disagree",
-                f"The markers and Chao's estimator disagree: by how often each fault was detected, "
-                f"about {check.remaining:.0f} remain. The markers' estimate may be too {side}.",
-            )
-        if shared := {fault.id for fault in self._plan.history} & {f.id for f in self._faults}:
-            yield Notice(
-                "history-in-ledger",
-                f"{plural(len(shared), 'fault')} in the ledger, such as {min(shared)}, also stood "
-                "in the history. Only faults that the campaign found belong in the ledger.",
-            )
-
-    @cached_property
-    def _matched(self) -> Matched:
-        tally = _tally(self._markers, len(self._faults))
-        if not self._informed:
-            return Matched(tally.estimate())
-        outcomes = list(self._outcomes.values())
-        named = sum(bool(marker.first and marker.first.test) for marker in self._markers)
-        if 2 * named < tally.captured:  # Captures outside tests cannot be counted by test.
-            return matched_estimate(outcomes, tally.found)
-        own = [count for fault in self._faults if (count := _test_functions(fault))]
-        past = [fault.detections for fault in self._plan.history if fault.detections]
-        if own and 2 * len(own) >= tally.found:
-            return matched_estimate(outcomes, tally.found, own, own=True)
-        return matched_estimate(outcomes, tally.found, past + own, own=False)
-
-    def _by_unit(self, whole: Estimate, tally: Tally) -> Iterator[UnitResult]:
-        """A unit's figure is its own N = Mn/m, under the correction that the whole needed."""
-        markers = defaultdict(list)
-        for marker in self._markers:
-            markers[marker.unit].append(marker)
-        found = Counter(self._fault_units)
-        past = counts_by_unit(fault.units for fault in self._plan.history)
-        scale = whole.remaining / tally.remaining if 0 < tally.remaining < math.inf else 1.0
-        plain_high = tally.estimate().remaining_high
-        stretch = whole.remaining_high / max(plain_high, 1) if tally.captured else 1.0
-        for name in sorted({*markers, *(+self._units.sizes)}):
-            own = _tally(markers[name], found[name])
-            # Faults of unknown place would be missing from every unit's count.
-            allowed = (
-                own.seeded >= _FEWEST_IN_UNIT and own.captured and own.found and not found[None]
-            )
-            estimate = _scaled(own, scale, stretch) if allowed else None
-            yield UnitResult(name, self._units.sizes[name], past.get(name, 0.0), own, estimate)
-
-    def _rates(self) -> Iterator[Rate]:
-        for by in ("kind", "origin", "difficulty"):
-            seeded = Counter(getattr(marker, by) for marker in self._markers)
-            captured = Counter(getattr(m, by) for m in self._markers if m.state == "captured")
-            yield from (
-                Rate(by, name, count, captured[name]) for name, count in seeded.most_common()
-            )
-
-    def _cross_check(self) -> Estimate | None:
-        by_test = [count for fault in self._faults if (count := _test_functions(fault))]
-        by_tester = [len(set(fault.testers)) for fault in self._faults if fault.testers]
-        counts = max(by_test, by_tester, key=lambda counts: (len(counts), sum(counts)))
-        return chao(counts) if len(counts) >= _FEWEST_FOR_CROSS_CHECK else None
-
-    def _days(self, runs: Sequence[Run]) -> float | None:
-        times = [run.started for run in runs if run.kind == "campaign"]
-        times += [marker.first.time for marker in self._markers if marker.first]
-        dates = [datetime.fromisoformat(f.date).toordinal() for f in self._faults if f.date]
-        dates = [day for day in dates if day <= datetime.now().toordinal()]
-        spans = [(max(times) - min(times)) / 86400] if times else []
-        spans += [max(dates) - min(dates)] if dates else []
-        return max(spans) if spans and max(spans) >= 1 else None
+    plan: Plan
+    markers: Sequence[MarkerResult]
+    faults: Sequence[Fault]
+    units: Units
+    runs: Sequence[Run] = ()
+    moved: Mapping[str, str] = {}
+    exercised: Container[str] = ()
+    unfinished: Sequence[str] = ()
 
 
-def _tally(markers: Sequence[MarkerResult], found: int) -> Tally:
-    return Tally(len(markers), sum(marker.state == "captured" for marker in markers), found)
-
-
-def _test_functions(fault: Fault) -> int:
-    return len({test.partition("[")[0] for test in fault.tests})
-
-
-def _scaled(tally: Tally, scale: float, stretch: float) -> Estimate:
-    plain = tally.estimate()
-    remaining = plain.remaining * scale
-    low = math.floor(plain.remaining_low * min(scale, 1))
-    high = math.ceil(plain.remaining_high * max(scale, stretch, 1))
-    return Estimate(tally.seeded + tally.found + remaining, remaining, low, high)
-
-
-def _disagree(one: Estimate, other: Estimate) -> bool:
-    """Each lies outside the other's interval."""
-    return not (
-        one.remaining_low <= other.remaining <= one.remaining_high
-        or other.remaining_low <= one.remaining <= other.remaining_high
+def assess(inputs: AssessmentInputs, settings: Settings) -> Assessment:
+    """The remaining faults. With too little evidence the model's figure is withheld."""
+    plan, faults = inputs.plan, inputs.faults
+    markers = [marker for marker in inputs.markers if marker.state in ("captured", "uncaptured")]
+    outcomes = marker_outcomes(plan, markers, inputs.runs)
+    detections = [count for fault in faults if (count := _test_functions(fault))]
+    # Without a baseline nothing is known of how hard the markers are, which leaves N = Mn/m.
+    ease = model.estimate_ease([*outcomes.values()], detections) if plan.baseline_tests else None
+    tally = _tally([*outcomes.values()], len(faults))
+    estimate = _estimate([*outcomes.values()], tally.found, ease)
+    needs = tuple(_needs(tally, inputs.unfinished))
+    if needs and ease:
+        high = math.inf if inputs.unfinished else estimate.remaining_high
+        estimate = replace(estimate, population=math.inf, remaining=math.inf, remaining_high=high)
+    statements = inputs.units.sizes.total()
+    target = release_limit(settings, statements)
+    return Assessment(
+        tally,
+        estimate,
+        "adjusted" if ease else "plain",
+        needs,
+        ease.factor if ease else 1.0,
+        None if needs else estimate.remaining * _unexercised_share(outcomes, inputs.exercised),
+        model.inert_markers([*outcomes.values()]),
+        statements,
+        plan.baseline_tests,
+        len(plan.history),
+        plan.correlation,
+        tuple(_by_unit(inputs, outcomes, ease, withheld=bool(needs))),
+        tuple(_rates(markers)),
+        _cross_check(faults, detections),
+        None if needs else _effort(tally, estimate, target, _days(inputs)),
     )
+
+
+def marker_outcomes(
+    plan: Plan, markers: Sequence[MarkerResult], runs: Sequence[Run]
+) -> dict[str, model.MarkerOutcome]:
+    """The markers as the model takes them, by id."""
+    planned = {marker.id: marker for marker in plan.markers}
+    copies = {run.id for run in runs if run.depth == 0}  # A seeded copy notes one capture only.
+    return {
+        marker.id: model.MarkerOutcome(
+            marker.captures,
+            planned[marker.id].chance,
+            planned[marker.id].anchor,
+            bool(marker.first and marker.first.test and marker.first.run not in copies),
+        )
+        for marker in markers
+    }
 
 
 def release_limit(settings: Settings, statements: int) -> float:
@@ -213,8 +101,100 @@ def release_limit(settings: Settings, statements: int) -> float:
     return min(limits, default=max(1.0, statements / 20_000))
 
 
+def _tally(outcomes: Sequence[model.MarkerOutcome], found: int) -> Tally:
+    return Tally(len(outcomes), sum(outcome.captures > 0 for outcome in outcomes), found)
+
+
+def _estimate(
+    outcomes: Sequence[model.MarkerOutcome], found: int, ease: model.Ease | None
+) -> Estimate:
+    if ease is None:
+        return _tally(outcomes, found).estimate()
+    return model.estimate_remaining(outcomes, found, ease)
+
+
+def _needs(tally: Tally, unfinished: Sequence[str]) -> Iterator[str]:
+    """What is missing for a figure, each as words that can follow "It takes"."""
+    if unfinished:
+        yield f"a finished baseline (run {some(unfinished)} stopped part-way: run it again)"
+    if model.has_enough_evidence(tally):
+        return
+    if tally.captured < (needed := model.captures_needed(tally.seeded)):
+        yield f"{plural(needed, 'captured marker')} ({tally.captured} so far)"
+    if tally.found < model.FAULTS_NEEDED and tally.seeded > 2 * needed:
+        faults = plural(model.FAULTS_NEEDED, "real fault")
+        yield f"{faults} in the ledger ({tally.found} so far) or half of the markers captured"
+
+
+def _unexercised_share(
+    outcomes: Mapping[str, model.MarkerOutcome], exercised: Container[str]
+) -> float:
+    """The share of the missed markers that lie in functions which the campaign has not run."""
+    ran = {each.function for key, each in outcomes.items() if each.captures or key in exercised}
+    missed = [each for each in outcomes.values() if not each.captures]
+    total = sum(each.chance for each in missed)
+    return sum(each.chance for each in missed if each.function not in ran) / total if total else 0
+
+
+def _by_unit(
+    inputs: AssessmentInputs,
+    outcomes: Mapping[str, model.MarkerOutcome],
+    ease: model.Ease | None,
+    withheld: bool,
+) -> Iterator[UnitResult]:
+    """Each unit's figure comes from its own markers and faults, with the whole project's ease."""
+    units, members = inputs.units, defaultdict(list)
+    for marker in inputs.markers:
+        if marker.id in outcomes:
+            members[marker.unit].append(outcomes[marker.id])
+    found = Counter(
+        units.named(fault.unit, inputs.moved.get(fault.file or "", fault.file), fault.line)
+        for fault in inputs.faults
+    )
+    past = counts_by_unit(fault.units for fault in inputs.plan.history)
+    # Faults of unknown place would be missing from every unit's count.
+    withheld = withheld or found[None] > 0
+    for name in sorted({*members, *(+units.sizes)}):
+        own = _tally(members[name], found[name])
+        shown = not withheld and own.seeded >= _FEWEST_IN_UNIT and own.captured and own.found
+        estimate = _estimate(members[name], own.found, ease) if shown else None
+        yield UnitResult(name, units.sizes[name], past.get(name, 0.0), own, estimate)
+
+
+def _rates(markers: Sequence[MarkerResult]) -> Iterator[Rate]:
+    for by in ("kind", "origin", "difficulty"):
+        seeded = Counter(getattr(marker, by) for marker in markers)
+        captured = Counter(getattr(marker, by) for marker in markers if marker.captures)
+        yield from (Rate(by, name, count, captured[name]) for name, count in seeded.most_common())
+
+
+def _test_functions(fault: Fault) -> int:
+    return len({test.partition("[")[0] for test in fault.tests})
+
+
+def _cross_check(faults: Sequence[Fault], by_test: list[int]) -> Estimate | None:
+    """Chao's estimate, from the faults' tests or their testers, whichever more of them name."""
+    by_tester = [len(set(fault.testers)) for fault in faults if fault.testers]
+    counts = max(by_test, by_tester, key=lambda counts: (len(counts), sum(counts)))
+    return chao(counts) if len(counts) >= _FEWEST_FOR_CROSS_CHECK else None
+
+
+def _days(inputs: AssessmentInputs) -> float | None:
+    """How long the campaign has lasted, if that is a day or more."""
+    times = [run.started for run in inputs.runs if run.kind == "campaign"]
+    times += [marker.first.time for marker in inputs.markers if marker.first]
+    dates = [datetime.fromisoformat(f.date).toordinal() for f in inputs.faults if f.date]
+    dates = [day for day in dates if day <= datetime.now().toordinal()]
+    spans = [(max(times) - min(times)) / 86400] if times else []
+    spans += [max(dates) - min(dates)] if dates else []
+    return max(spans) if spans and max(spans) >= 1 else None
+
+
 def _effort(tally: Tally, estimate: Estimate, target: float, days: float | None) -> Effort | None:
     if not tally.found or not 0 < estimate.remaining < math.inf:
         return None
-    times = further_effort(tally.found, estimate.remaining, target)
-    return Effort(target, times, further_effort(tally.found, estimate.remaining_high, target), days)
+    times, times_high = (
+        model.further_effort(tally.found, left, target)
+        for left in (estimate.remaining, estimate.remaining_high)
+    )
+    return Effort(target, times, times_high, days)

@@ -19,10 +19,11 @@ class MarkerPlace(NamedTuple):
 
 
 class MarkerResult(NamedTuple):
-    """`state` is captured, uncaptured, retired (its statement is gone) or baseline (which
-    captured it). Only the first two count. `place` is None while a marker is hidden.
+    """One marker of the plan, as the campaign has left it.
 
-    `captures` counts the distinct tests that captured it, up to at least four.
+    `state` is captured, uncaptured, retired (its statement is gone) or baseline (a later baseline
+    run captured it). Only the first two count. `captures` counts the distinct tests that captured
+    it, up to at least three. `place` is None while the marker is hidden.
     """
 
     id: str
@@ -46,7 +47,7 @@ class Rate(NamedTuple):
 
 
 class UnitResult(NamedTuple):
-    """`estimate` is None where the unit's counts are too small to support one."""
+    """One unit's counts. `estimate` is None where they are too small to support one."""
 
     name: str
     statements: int
@@ -68,17 +69,38 @@ class Effort(NamedTuple):
     days: float | None
 
 
+class OtherEstimate(NamedTuple):
+    """The remaining faults by one method, or None. `note` says what it rests on, or why not.
+
+    `kind` is about, at-least or at-most. From `low` to `high` is a 95% interval, except for the
+    path fit, where it is the range over the plausible r.
+    """
+
+    method: str
+    kind: str
+    note: str
+    remaining: float | None = None
+    low: float | None = None
+    high: float | None = None
+
+
 @dataclass(frozen=True)
 class Assessment:
     """The remaining faults, and what the figure rests on.
 
-    `method` is plain (N = Mn/m), adjusted (for markers that cannot fire, and for clumps) or
-    stratified (also by how many tests see each). `inert` markers probably cannot fire.
+    `method` is plain (N = Mn/m) without a baseline, and otherwise adjusted (the model of
+    `seedbug.estimate.remaining`, with its `ease`). `needs` lists what is missing for a figure, and
+    is empty when the evidence is enough. `unexercised` is the part of the remainder in functions
+    that the campaign has not run. `inert` markers probably cannot fire. `others` is None until the
+    other methods' estimates have been worked out.
     """
 
     tally: Tally
     estimate: Estimate
     method: str
+    needs: tuple[str, ...]
+    ease: float
+    unexercised: float | None
     inert: float
     statements: int
     baseline_tests: int | None
@@ -88,6 +110,12 @@ class Assessment:
     rates: tuple[Rate, ...]
     cross_check: Estimate | None
     effort: Effort | None
+    others: tuple[OtherEstimate, ...] | None = None
+
+    @property
+    def evidence(self) -> str:
+        """Either "enough" or "too little"."""
+        return "too little" if self.needs else "enough"
 
     def density(self, faults: float) -> float:
         """Faults per thousand statements."""

@@ -1,18 +1,19 @@
-"""Works out the markers' fates and the remaining faults, for a result that is being built."""
+"""Works out the markers' states and the remaining faults, for a result that is being built."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from seedbug.project.model import Code, Project
-from seedbug.results.assessment import Assessor
+from seedbug.results.assessment import AssessmentInputs, assess
 from seedbug.results.assessment_model import Assessment, MarkerResult
 from seedbug.results.evidence import Evidence
-from seedbug.results.marker_warnings import marker_notices
+from seedbug.results.marker_warnings import estimate_notices, ledger_notices, marker_notices
 from seedbug.results.markers import captures_from_paths, marker_results
 from seedbug.results.model import FileResult, Notice
-from seedbug.seeding.following import follow, moved_files
+from seedbug.seeding.following import Located, follow, moved_files
 from seedbug.seeding.plan import Plan
 from seedbug.seeding.planner import Planner
 from seedbug.seeding.units import Units
@@ -46,9 +47,33 @@ def campaign_figures(
     if stored is None and any(run.kind == "single" for run in runs):
         evidence.captures = captures_from_paths(located, files)
     markers = marker_results(plan, located, evidence, units, reveal, code.not_measured)
-    assessor = Assessor(plan, markers, faults, units, moved_files(plan, located, code.modules))
-    assessment = assessor.assess(project.settings, runs)
+    inputs = AssessmentInputs(
+        plan,
+        markers,
+        faults,
+        units,
+        runs,
+        moved_files(plan, located, code.modules),
+        _exercised(located, evidence),
+        evidence.baseline_runs.unfinished(),
+    )
+    assessment = assess(inputs, project.settings)
+    if stored is None and not faults:
+        needs = ("a campaign, which `seedbug start` begins",)
+        return CampaignFigures(markers, replace(assessment, needs=needs), ())
     revealed = plans.revealed_at(project.directory, stored) if stored else None
-    only_baseline = not stored and all(run.kind == "baseline" for run in runs)
-    doubts = () if only_baseline else assessor.notices(assessment)
-    return CampaignFigures(markers, assessment, (*marker_notices(markers, revealed), *doubts))
+    notices = (
+        *marker_notices(markers, revealed),
+        *estimate_notices(plan, assessment),
+        *ledger_notices(plan, faults, evidence.failed_in_campaign(), evidence.has_other_testing),
+    )
+    return CampaignFigures(markers, assessment, notices)
+
+
+def _exercised(located: Mapping[str, Located], evidence: Evidence) -> set[str]:
+    """The ids of the markers in functions that the campaign has run."""
+    return {
+        key
+        for key, place in located.items()
+        if (place.file, place.function.name, place.function.fingerprint) in evidence.exercised
+    }

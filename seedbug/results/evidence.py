@@ -6,26 +6,33 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
 from seedbug.flow.model import Function, Module, Path
-from seedbug.seeding.baseline import Baseline, Seen
+from seedbug.seeding.baseline import Baseline, Seen, is_test
 from seedbug.store.journals import Identity, Sightings, Visit
 from seedbug.store.ledger import Fault
 
 
 class Evidence:
-    """Adding a run twice, or runs in another order, changes nothing."""
+    """What the runs recorded. Adding a run twice, or in another order, changes nothing.
+
+    `captures` has each marker's first visit for each test function or run. `exercised` names the
+    functions that ran in the campaign, as opposed to the baseline.
+    """
 
     def __init__(self, modules: Mapping[str, Module], plan: str | None = None) -> None:
         self._plan = plan
         self.capped: dict[Identity, int] = {}
         self.captures: dict[str, dict[str, Visit]] = defaultdict(dict)
-        self.baseline_captures: set[str] = set()
+        self.baseline_captures: dict[str, set[str]] = defaultdict(set)
+        self.exercised: set[Identity] = set()
         self.changed: set[tuple[str, str]] = set()
         self._failed: dict[bool, set[str]] = {True: set(), False: set()}  # In the baseline, or not.
         self._first: dict[Identity, dict[str, Visit]] = defaultdict(dict)
         self._matcher = _Matcher(modules)
+        self.baseline_runs = BaselineRuns()
 
     def add(self, sightings: Sightings) -> None:
         """Take in one run."""
+        self.baseline_runs.add(sightings)
         failed = (test for topic, test in sightings.notes if topic == "failed")
         self._failed[sightings.run.kind == "baseline"].update(failed)
         for identity, records in sightings.paths.items():
@@ -33,6 +40,8 @@ class Evidence:
             if current is None:
                 self.changed.add(identity[:2])
                 continue
+            if sightings.run.kind != "baseline":
+                self.exercised.add(current)
             first = self._first[current]
             for links, visit in records:
                 if visit <= first.get(links, visit):
@@ -42,10 +51,20 @@ class Evidence:
         # A baseline outlives the plan that it ran under, and the next plan reuses the markers' ids.
         for marker, visit in sightings.captures if sightings.run.plan == self._plan else ():
             if sightings.run.kind == "baseline":
-                self.baseline_captures.add(marker)
+                self.baseline_captures[marker].add(visit.occasion)
             else:
                 occasions = self.captures[marker]
                 occasions[visit.occasion] = min(visit, occasions.get(visit.occasion, visit))
+
+    def failed_in_campaign(self) -> set[str]:
+        """The test functions that have ever failed in a measured run after the baseline."""
+        return {test.partition("[")[0] for test in self._failed[False]}
+
+    @property
+    def has_other_testing(self) -> bool:
+        """Whether a run without tests has captured a marker, as in manual testing or staging."""
+        visits = [visit for seen in self.captures.values() for visit in seen.values()]
+        return bool({visit.run for visit in visits} - {v.run for v in visits if v.test})
 
     def candidates(self, faults: Iterable[Fault]) -> tuple[str, ...]:
         """The tests that failed, unless they also did in the baseline or a fault names them."""
@@ -68,6 +87,40 @@ class Evidence:
                 visits[path] = records[links]
                 path = path[1:]
         return visits
+
+
+class BaselineRuns:
+    """Finds the baseline runs that did not finish, and were not run again."""
+
+    def __init__(self) -> None:
+        self._finished: list[Sightings] = []
+        self._unfinished: list[Sightings] = []
+
+    def add(self, sightings: Sightings) -> None:
+        """Take in one run, of any kind."""
+        if sightings.run.kind == "baseline":
+            (self._finished if sightings.run.finished else self._unfinished).append(sightings)
+
+    def unfinished(self) -> list[str]:
+        """Their ids. A run counts as run again if finished runs have most of its tests."""
+        if not self._unfinished:
+            return []
+        done = set().union(*map(_first_tests, self._finished))
+
+        def repeated(tests: set[str]) -> bool:
+            return 2 * len(tests & done) > len(tests) if tests else bool(self._finished)
+
+        return sorted(each.run.id for each in self._unfinished if not repeated(_first_tests(each)))
+
+
+def _first_tests(sightings: Sightings) -> set[str]:
+    """The tests that were the first to take some path. The cache of runs keeps no others."""
+    first = {
+        (identity, links): visit.occasion
+        for identity, records in sightings.paths.items()
+        for links, visit in sorted(records, reverse=True)
+    }
+    return set(filter(is_test, first.values()))
 
 
 def learn_baseline(modules: Mapping[str, Module], runs: Iterable[Sightings]) -> Baseline:
@@ -93,7 +146,7 @@ def learn_baseline(modules: Mapping[str, Module], runs: Iterable[Sightings]) -> 
 
 
 def _path(links: str, function: Function) -> Path:
-    """Empty if a damaged record names what the graph lacks, so that always p_L ≤ P_L."""
+    """Parse a recorded path. A damaged one that the graph lacks is empty, so that p_L ≤ P_L."""
     try:
         path, ways = tuple(map(int, links.split(","))), function.links
         if len(path) == 1:

@@ -1,4 +1,4 @@
-"""The fate of each marker."""
+"""Whether each marker was captured, and where it is now."""
 
 from __future__ import annotations
 
@@ -22,18 +22,19 @@ def marker_results(
     reveal: bool = False,
     unreadable: Container[str] = (),
 ) -> tuple[MarkerResult, ...]:
-    """A retired marker is left out of the tally whether it was captured or not.
+    """Each marker's state and captures, in the order of their ids.
 
-    Keeping the captured ones and dropping the rest would raise the capture rate with every edit.
-    A file that is `unreadable` for now has not lost its markers.
+    A marker whose statement is gone is retired even if it was captured: keeping only the captured
+    ones would raise the capture rate with every edit. Markers in `unreadable` files do not retire.
     """
     results = []
     for marker in plan.markers:
-        visits = evidence.captures.get(marker.id, {})
+        seen = evidence.captures.get(marker.id, {})
+        visits = [visit for test, visit in seen.items() if marker.counts_for(test)]
         now = located.get(marker.id)
         if now is None and plan.anchors[marker.anchor].file not in unreadable:
             state = "retired"
-        elif marker.id in evidence.baseline_captures:
+        elif any(map(marker.counts_for, evidence.baseline_captures.get(marker.id, ()))):
             state = "baseline"
         else:
             state = "captured" if visits else "uncaptured"
@@ -47,7 +48,7 @@ def marker_results(
                 difficulty(marker.reach),
                 state,
                 len(visits),
-                min(visits.values(), default=None),
+                min(visits, default=None),
                 _place(plan, marker, now) if shown else None,
             )
         )
@@ -57,7 +58,7 @@ def marker_results(
 def captures_from_paths(
     located: Mapping[str, Located], files: tuple[FileResult, ...]
 ) -> dict[str, dict[str, Visit]]:
-    """Markers drawn for a single run need no probe: the paths say which were reached."""
+    """The captures of markers that were drawn after a single run, read from its paths."""
     paths = {id(function.graph): function.paths for file in files for function in file.functions}
     return {
         key: {visit.occasion: visit}

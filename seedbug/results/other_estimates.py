@@ -3,35 +3,65 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from datetime import datetime
-from typing import NamedTuple
 
 from seedbug.errors import SeedbugError
-from seedbug.results.model import Result
+from seedbug.estimate.recapture import Estimate
+from seedbug.results.assessment_model import OtherEstimate
+from seedbug.results.model import Notice, Result
 from seedbug.text import plural
+
+METHOD_NAMES = {
+    "chao": "Chao's estimator",
+    "path-fit": "Path fit",
+    "growth": "Growth models",
+    "trial": "Trial",
+}
 
 _FEWEST = 3
 
 
-class OtherEstimate(NamedTuple):
-    """The remaining faults by one method, or None. `note` says what it rests on, or why not.
-
-    `kind` is about, at-least or at-most. From `low` to `high` is a 95% interval, except for the
-    path fit, where it is the range over the plausible r.
-    """
-
-    method: str
-    kind: str
-    note: str
-    remaining: float | None = None
-    low: float | None = None
-    high: float | None = None
-
-
 def other_estimates(result: Result) -> tuple[OtherEstimate, ...]:
-    """scipy is loaded only if the ledger has enough faults to need it."""
+    """Chao's, the path fit's, the growth models' and the trial's. It may load scipy."""
     result = result.whole or result
-    return _chao(result), _path_fit(result), _growth(result), _trial(result)
+    if result.assessment.others is not None:
+        return result.assessment.others
+    others = _chao(result), _path_fit(result), _growth(result), _trial(result)
+    highs = [other.high for other in others if other.kind != "at-most" and other.high is not None]
+    highest = max([result.estimate.remaining_high, *highs])
+
+    def exceeded(other: OtherEstimate) -> bool:
+        return other.kind == "at-most" and other.remaining is not None and other.remaining < highest
+
+    # A bound that another method's range exceeds is only one more estimate.
+    return tuple(other._replace(kind="about") if exceeded(other) else other for other in others)
+
+
+def compared(result: Result) -> Result:
+    """The result with the other estimates worked out, and a warning if any of them disagrees."""
+    if result.assessment.others is not None or not result.faults:
+        return result
+    others, own = other_estimates(result), result.estimate
+    apart = [
+        f"{METHOD_NAMES[other.method]}: {other.remaining:,.0f}."
+        for other in others
+        if not result.assessment.needs and _disagrees(other, own)
+    ]
+    figures = " ".join([f"Markers: {own.remaining:,.0f}.", *apart])
+    text = f"The estimates disagree, so go by the highest. {figures}"
+    warnings = (*result.warnings, *([Notice("disagree", text)] if apart else []))
+    return replace(result, assessment=replace(result.assessment, others=others), warnings=warnings)
+
+
+def _disagrees(other: OtherEstimate, own: Estimate) -> bool:
+    """Whether each figure lies outside the other's range. A lower bound may well be lower."""
+    if other.remaining is None or other.low is None or other.high is None:
+        return False
+    if other.remaining > own.remaining_high and own.remaining < other.low:
+        return other.kind != "at-most" and math.isfinite(other.remaining)
+    below = other.remaining < own.remaining_low and own.remaining > other.high
+    return below and other.kind != "at-least"
 
 
 def _chao(result: Result) -> OtherEstimate:

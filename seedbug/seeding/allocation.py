@@ -30,7 +30,7 @@ def history_weight(correlation: float | None, faults: int) -> float:
 
 
 def counts_by_unit(faults: Iterable[Collection[str]]) -> dict[str, float]:
-    """From the units of each fault. A fault that spans several is shared among them."""
+    """The faults per unit, given each fault's units. One that spans several is shared out."""
     counts: dict[str, float] = {}
     for units in faults:
         for unit, times in Counter(units).items():

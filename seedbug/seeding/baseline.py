@@ -1,4 +1,4 @@
-"""What the existing tests already do, and how many of them do it."""
+"""The paths and conditions that the baseline met, and which of its tests met each."""
 
 from __future__ import annotations
 
@@ -15,6 +15,11 @@ LONGEST_PATH = 3
 """The most links in a path marker."""
 
 
+def is_test(occasion: str) -> bool:
+    """Whether a visit's occasion is a test function, and not a whole run that had no tests."""
+    return not occasion.startswith("run ")
+
+
 class Seen:
     """For one function: the tests behind each short path, mark and condition outcome."""
 
@@ -29,20 +34,19 @@ class Seen:
             self.paths[path[-length:]].add(test)
 
     def add_outcome(self, event: str, test: str) -> None:
-        """Note "<label>=<outcome>"."""
+        """Note a condition's outcome, written as "<label>=<outcome>"."""
         self.outcomes[event].add(test)
 
     def reach(self, *path: int) -> int:
         """How many tests took this path, counted up to `BASELINE_REPEATS`."""
         return min(len(self.paths.get(path, ())), BASELINE_REPEATS)
 
-    def met(self, label: str, outcome: str) -> int:
-        """How many tests gave a condition's site this outcome."""
-        return min(len(self.outcomes.get(f"{label}={outcome}", ())), BASELINE_REPEATS)
-
 
 class Baseline(NamedTuple):
-    """`stale` names the functions, as (file, name), that changed after the baseline ran them."""
+    """All the baseline runs together.
+
+    `stale` names the functions, as (file, name), that changed after the baseline ran them.
+    """
 
     seen: Mapping[tuple[str, str, str], Seen]
     stale: frozenset[tuple[str, str]]
@@ -51,7 +55,7 @@ class Baseline(NamedTuple):
     @property
     def size(self) -> int:
         """The number of tests, or of runs where tests have no names."""
-        return sum(not test.startswith("run ") for test in self.tests) or len(self.tests)
+        return sum(map(is_test, self.tests)) or len(self.tests)
 
     def of(self, file: str, function: Function) -> Seen:
         """What was seen of a function, which may be nothing."""

@@ -1,31 +1,38 @@
-"""Everything that could be a marker, and the chance that each can fire at all.
+"""Every place that could hold a marker.
 
-A statement can run. A path or a condition may be impossible, and a marker that can never fire
-inflates the estimate. So the chance is learned from the baseline, by leaving out one test at a
-time: what exactly one test did is what the others would have left for a campaign to find.
+The faults that are left have survived the baseline, so markers must be like that too. There are
+three sorts of candidate:
+
+- Statements that the baseline never ran.
+- Paths and conditions that exactly one baseline test met. With that test held out, they have
+  survived the rest of the baseline, and yet they are known to be possible.
+- Paths and conditions that no baseline test met. Most are impossible, so they are a last resort.
 """
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Container, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from seedbug.flow.model import Function, Module, Path
-from seedbug.seeding.baseline import BASELINE_REPEATS, LONGEST_PATH, Baseline, Seen
+from seedbug.seeding.baseline import BASELINE_REPEATS, LONGEST_PATH, Baseline, Seen, is_test
 from seedbug.seeding.conditions import TRIGGERS, describe, watched_sites
 
 Nodes = Callable[[str], dict[tuple[int, int], Any]]
 """Gives a file's statements by (line, column)."""
 
-_PRIOR_WEIGHT = 8  # In candidates: how strongly a small class leans on its whole family.
 _SAME_LINE = ("simple", "return", "raise", "break", "continue")
 # A condition is tried only where the baseline saw a value of the right type.
 _NEEDS = {"empty": "filled", "zero": "positive", "negative": "positive", "equal": "apart"}
 
 
 class Candidate(NamedTuple):
-    """`family` is reached, else, path2, path3 or a condition's outcome."""
+    """A possible marker. `family` is reached, else, path2, path3 or a condition's outcome.
+
+    `reach` counts the baseline tests that came close without setting it off. `held_out` is the
+    one baseline test that did set it off, if any. `chance` is the chance that it is possible.
+    """
 
     file: str
     function: Function
@@ -36,6 +43,7 @@ class Candidate(NamedTuple):
     condition: str | None = None
     reach: int | None = None
     chance: float = 1.0
+    held_out: str | None = None
 
     @property
     def kind(self) -> str:
@@ -51,7 +59,7 @@ class Candidate(NamedTuple):
 
 
 def difficulty(reach: int | None) -> str:
-    """A site's class, by how many baseline tests run it without setting anything off."""
+    """A site's class in reports, by how many baseline tests came close to it."""
     if reach is None:
         return "unknown"
     if reach == 0:
@@ -63,16 +71,18 @@ def seedable(modules: Mapping[str, Module]) -> Iterator[tuple[str, Function]]:
     """The functions that may hold markers. Top levels and class bodies run at import."""
     for file, module in modules.items():
         for function in module.scopes:
-            if function.kind == "function" and not function.stub:
+            excluded = len(function.left_out) == len(function.links)
+            if function.kind == "function" and not function.stub and not excluded:
                 yield file, function
 
 
 def plain_candidates(file: str, function: Function) -> Iterator[Candidate]:
-    """A function's statements, each to be captured by being reached."""
+    """A function's simple statements, each to be captured by being reached."""
     for index, link in enumerate(function.links):
         if (
             _is_simple(function, index)
-            and function.statements[link.statement].line in (function.lines[index])
+            and function.statements[link.statement].line in function.lines[index]
+            and index not in function.left_out
         ):
             yield Candidate(file, function, link.statement, "reached", (index,))
 
@@ -83,17 +93,25 @@ def surviving_candidates(
     nodes: Nodes,
     within: Mapping[str, Container[int]] | None,
 ) -> list[Candidate]:
-    """The candidates that the baseline does not capture, each with its chance."""
-    left: list[Candidate] = []
-    rare: list[Candidate] = []
+    """The candidates of all three sorts that a baseline leaves."""
+    held_out: list[Candidate] = []
+    unmet: list[Candidate] = []
+    met_once: Counter[str] = Counter()
     for file, function in seedable(modules):
         if (file, function.name) in baseline.stale:
             continue
-        seen = baseline.of(file, function)
-        for candidate, tests in _trials(file, function, seen, nodes):
-            if tests <= 1 and is_within(candidate, within):
-                (rare if tests else left).append(candidate)
-    return _with_chances(left, rare)
+        excluded = modules[file].counts.excluded
+        for candidate, tests in _with_tests(file, function, baseline.of(file, function), nodes):
+            left_out = candidate.line in excluded or {*candidate.path} & {*function.left_out}
+            if len(tests) > 1 or left_out or not is_within(candidate, within):
+                continue
+            if not tests:
+                unmet.append(candidate)
+            for test in tests:
+                met_once[candidate.family] += 1
+                if candidate.family != "reached" and is_test(test):
+                    held_out.append(candidate._replace(held_out=test))
+    return held_out + _with_chances(unmet, met_once)
 
 
 def is_within(candidate: Candidate, within: Mapping[str, Container[int]] | None) -> bool:
@@ -105,34 +123,36 @@ def is_within(candidate: Candidate, within: Mapping[str, Container[int]] | None)
     return any(line in lines for line in range(statement.line, statement.end_line + 1))
 
 
-def _trials(
-    file: str, function: Function, seen: Seen, nodes: Nodes
-) -> Iterator[tuple[Candidate, int]]:
-    """Each candidate with the number of baseline tests that would capture it.
+def is_traceable(function: Function, link: int) -> bool:
+    """Whether a seeded copy can notice this link without adding a line to the source."""
+    way = function.links[link]
+    return _is_simple(function, link) or (way.statement < 0 and way.choices[-1][1] == "false")
 
-    Its `reach` counts the other tests that came close, and without one it is no candidate.
+
+def _with_tests(
+    file: str, function: Function, seen: Seen, nodes: Nodes
+) -> Iterator[tuple[Candidate, Collection[str]]]:
+    """Each candidate, with the baseline tests that would capture it.
+
+    A path or condition counts only if some other baseline test came close to it.
     """
     for candidate in plain_candidates(file, function):
-        yield candidate._replace(reach=0), seen.reach(*candidate.path)
-    if not seen.paths:
-        return
-    for candidate, tests, close in (
-        *_paths(file, function, seen),
-        *_conditions(file, function, seen, nodes),
-    ):
-        if close > 0:
-            yield candidate._replace(reach=close), tests
+        yield candidate._replace(reach=0), seen.paths.get(candidate.path, ())
+    if seen.paths:
+        for candidate in _paths(file, function, seen):
+            if candidate.reach:
+                yield candidate, seen.paths.get(candidate.path, ())
+        yield from _conditions(file, function, seen, nodes)
 
 
-def _paths(file: str, function: Function, seen: Seen) -> Iterator[tuple[Candidate, int, int]]:
-    """The paths whose every shorter part the baseline has taken."""
+def _paths(file: str, function: Function, seen: Seen) -> Iterator[Candidate]:
+    """Each missing `else`, and each path that extends one that the baseline took."""
     following = function.successors()
     for index, link in enumerate(function.links):
         if link.statement < 0 and is_traceable(function, index):
             decision = link.choices[-1][0]
-            tests = seen.reach(index)
-            close = seen.reach(function.statements[decision].slot) - tests
-            yield Candidate(file, function, decision, "else", (index,)), tests, close
+            close = seen.reach(function.statements[decision].slot) - seen.reach(index)
+            yield Candidate(file, function, decision, "else", (index,), reach=max(close, 0))
     if function.statements[0].kind not in (*_SAME_LINE, "if", "for", "with", "match"):
         return  # A seeded copy could not tell where a call begins.
     clear = [
@@ -147,62 +167,48 @@ def _paths(file: str, function: Function, seen: Seen) -> Iterator[tuple[Candidat
         for last in following[start[-1]]:
             path, link = (*start, last), function.links[last]
             statement = link.statement if link.statement >= 0 else link.choices[-1][0]
-            tests = seen.reach(*path)
-            close = min(seen.reach(*start), seen.reach(*path[1:])) - tests
-            yield Candidate(file, function, statement, f"path{len(path)}", path), tests, close
+            close = min(seen.reach(*start), seen.reach(*path[1:])) - seen.reach(*path)
+            yield Candidate(
+                file, function, statement, f"path{len(path)}", path, reach=max(close, 0)
+            )
 
 
 def _conditions(
     file: str, function: Function, seen: Seen, nodes: Nodes
-) -> Iterator[tuple[Candidate, int, int]]:
+) -> Iterator[tuple[Candidate, Collection[str]]]:
     for label, site in watched_sites(function, nodes(file)).items():
         statement = int(label.partition(".")[0])
         for outcome in TRIGGERS[site.family]:
-            tests = seen.met(label, outcome)
+            tests = seen.outcomes.get(f"{label}={outcome}", set())
             if outcome in _NEEDS:
-                others = seen.outcomes.get(f"{label}={_NEEDS[outcome]}", set())
-                close = len(others - seen.outcomes.get(f"{label}={outcome}", set()))
+                close = len(seen.outcomes.get(f"{label}={_NEEDS[outcome]}", set()) - tests)
             else:
-                close = seen.reach(function.statements[statement].slot) - tests
-            if tests <= 1 and close > 0:
+                close = seen.reach(function.statements[statement].slot) - len(tests)
+            if len(tests) <= 1 and close > 0:
                 text = describe(site, outcome)
                 yield (
-                    Candidate(file, function, statement, outcome, (), site.name, text),
+                    Candidate(file, function, statement, outcome, (), site.name, text, close),
                     tests,
-                    close,
                 )
 
 
-def _with_chances(left: list[Candidate], rare: Iterable[Candidate]) -> list[Candidate]:
-    """A class's yield is what one test alone did, for each candidate that no test did.
+def _with_chances(unmet: list[Candidate], met_once: Counter[str]) -> list[Candidate]:
+    """Give each candidate that no test met the chance that it is possible.
 
-    Statements can all run, so their yield shows what a class that can all fire would give.
+    By Good and Turing's rule, a family's yield to further testing is the number of its members
+    that one test met, over the number that none met. Statements are all possible, so the chance
+    is a family's yield relative to theirs.
     """
-
-    def classes(candidate: Candidate) -> tuple[object, object]:
-        return candidate.family, (candidate.family, difficulty(candidate.reach))
-
-    size = Counter(key for candidate in left for key in classes(candidate))
-    once = Counter(key for candidate in rare for key in classes(candidate))
-    full = min(1.0, (once["reached"] + 1) / (size["reached"] + 1))
-
-    def chance(candidate: Candidate) -> float:
-        if candidate.family == "reached":
-            return 1.0
-        family, narrow = classes(candidate)
-        usual = (once[family] + 0.5) / (size[family] + 1)
-        own = (once[narrow] + _PRIOR_WEIGHT * usual) / (size[narrow] + _PRIOR_WEIGHT)
-        return round(min(own / full, 0.95), 3)
-
-    return [candidate._replace(chance=chance(candidate)) for candidate in left]
+    size = Counter(candidate.family for candidate in unmet)
+    full = min(1.0, (met_once["reached"] + 1) / (size["reached"] + 1))
+    chances = {
+        family: round(min((met_once[family] + 0.5) / (count + 1) / full, 0.95), 3)
+        for family, count in size.items()
+        if family != "reached"
+    }
+    return [candidate._replace(chance=chances.get(candidate.family, 1.0)) for candidate in unmet]
 
 
 def _is_simple(function: Function, link: int) -> bool:
     statement = function.links[link].statement
     return statement >= 0 and function.statements[statement].kind in _SAME_LINE
-
-
-def is_traceable(function: Function, link: int) -> bool:
-    """Whether a seeded copy can notice this link without adding a line to the source."""
-    way = function.links[link]
-    return _is_simple(function, link) or (way.statement < 0 and way.choices[-1][1] == "false")

@@ -105,7 +105,7 @@ def pair_statements(old: Sequence[str], new: Sequence[str]) -> dict[int, int]:
 
     blocks = SequenceMatcher(None, old, new, autojunk=False).get_matching_blocks()
     pairing = {a + step: b + step for a, b, size in blocks for step in range(size)}
-    # A statement that has no twin is still itself after being moved past others.
+    # A statement that occurs once in both versions is paired even if it was moved.
     for index, digest in enumerate(old):
         if index not in pairing and old.count(digest) == 1 == new.count(digest):
             pairing[index] = new.index(digest)
@@ -128,7 +128,7 @@ class _Finder:
         return _clearly_best(anchor, named) or _clearly_best(anchor, self._sharing(anchor))
 
     def _sharing(self, anchor: Anchor) -> list[_Home]:
-        """Functions of any name that have one of the anchor's statements."""
+        """The functions, of any name, that have one of the anchor's statements."""
         if self._by_digest is None:
             self._by_digest = defaultdict(list)
             for home in (home for homes in self._by_name.values() for home in homes):
@@ -147,7 +147,7 @@ def _likeness(anchor: Anchor, home: _Home) -> float:
 
 
 def _clearly_best(anchor: Anchor, homes: Sequence[_Home]) -> _Home | None:
-    """A guess between equals could put a marker in code of quite another difficulty."""
+    """The function most like the anchor. None on a tie: a wrong guess would misplace markers."""
 
     def score(home: _Home) -> tuple[float, bool, bool]:
         same_name = home.file.rpartition("/")[2] == anchor.file.rpartition("/")[2]

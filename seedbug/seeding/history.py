@@ -1,4 +1,4 @@
-"""Past faults: where they were, how hard they were to detect, and whether that repeats."""
+"""Past faults: where they were, and whether faults recur in the same units."""
 
 from __future__ import annotations
 
@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from seedbug.flow.model import Function, Module
 from seedbug.seeding.allocation import counts_by_unit
-from seedbug.seeding.baseline import Baseline
 from seedbug.seeding.units import Units, scope_at
 
 if TYPE_CHECKING:
@@ -40,24 +39,9 @@ class Past:
     units: set[str] = field(default_factory=set)
     spots: list[Spot] = field(default_factory=list)
 
-    def detections(self, baseline: Baseline | None) -> int:
-        """Counted within the baseline where it can be, as captures are within the campaign."""
-        return len((baseline and self.tests & baseline.tests) or self.tests)
-
-    def reach(self, baseline: Baseline) -> int | None:
-        """How many baseline tests run its least-run statement and do not detect it."""
-        counts = [
-            len(
-                seen.paths.get((spot.function.statements[spot.statement].slot,), set()) - self.tests
-            )
-            for spot in self.spots
-            if (seen := baseline.of(spot.file, spot.function))
-        ]
-        return min(counts, default=None)
-
 
 def gather(rows: Iterable[FaultRow], modules: Mapping[str, Module], units: Units) -> list[Past]:
-    """One `Past` for each id. Rows' files are already the project's names."""
+    """One `Past` for each fault id. The rows must name files as the project does."""
     faults: dict[str, Past] = {}
     for row in rows:
         fault = faults.setdefault(row.id, Past(row.id, row.date, row.phase))

@@ -7,6 +7,11 @@ from dataclasses import dataclass, field
 KINDS = ("reached", "path", "condition")
 
 
+def name_in_file(test: str) -> str:
+    """A pytest id without its file and its parameters."""
+    return test.partition("[")[0].split("::", 1)[-1]
+
+
 @dataclass(frozen=True)
 class Anchor:
     """A function as it was when seeded, with enough to find its statements again after edits."""
@@ -34,6 +39,7 @@ class Marker:
     generated condition fires when `site` has `outcome`, and a written one when `condition`
     holds; for a generated one `condition` is a description. `reach` is the number of baseline
     tests that run the statement. `chance` is the estimated chance that it can fire at all.
+    `held_out` is the one baseline test that sets it off, whose captures therefore do not count.
     """
 
     id: str
@@ -50,21 +56,28 @@ class Marker:
     condition: str | None = None
     reach: int | None = None
     chance: float = 1.0
+    held_out: str | None = None
+
+    def counts_for(self, test: str) -> bool:
+        """Whether a capture by this test counts. A held-out test is known in any file."""
+        return self.held_out is None or name_in_file(test) != name_in_file(self.held_out)
 
 
 @dataclass(frozen=True)
 class PastFault:
-    """A fault from before the campaign. `detections` counts the test functions that found it."""
+    """A fault from before the campaign. `units` are those that its fix touched."""
 
     id: str
     units: tuple[str, ...]
-    detections: int
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`baseline_tests` is None without a baseline. `history_weight` is the share of markers
-    that went by past faults and not by size. `unit_globs` holds named units, in order.
+    """A campaign's markers.
+
+    `baseline_tests` is None without a baseline. `history_weight` is the share of markers that
+    were allocated by past faults and not by size. `unit_globs` holds named units, in order.
+    `commit` is git's HEAD at the time of seeding, if there was one.
     """
 
     id: str
@@ -79,6 +92,7 @@ class Plan:
     history: tuple[PastFault, ...] = ()
     correlation: float | None = None
     history_weight: float = 0.0
+    commit: str | None = None
 
     def __post_init__(self) -> None:
         for marker in self.markers:
@@ -95,5 +109,5 @@ class Plan:
 
     @property
     def has_conditions(self) -> bool:
-        """Only conditions change the code that is compiled."""
+        """Whether any marker is a condition. Only those change the code that is compiled."""
         return any(marker.kind == "condition" for marker in self.markers)

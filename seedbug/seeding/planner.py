@@ -25,16 +25,16 @@ from seedbug.seeding.conditions import local_names, names_in
 from seedbug.seeding.following import anchor_of, strides_of
 from seedbug.seeding.history import Past, Spot, phase_correlation
 from seedbug.seeding.plan import Marker, PastFault, Plan
-from seedbug.seeding.units import Units
+from seedbug.seeding.units import Units, counted_statements
 from seedbug.seeding.written import read_condition
 from seedbug.settings import Settings
 
 
 @dataclass(frozen=True)
 class Planner:
-    """`written` are the user's own conditions, apart from those of past faults.
+    """The inputs of a plan. `written` are the conditions that the user gave with --condition.
 
-    `campaign` counts the earlier ones, so that each has other markers for the same random seed.
+    `campaign` is the number of earlier campaigns, so that a random seed draws afresh for each.
     """
 
     modules: Mapping[str, Module]
@@ -52,7 +52,7 @@ class Planner:
         settings, rule = self.settings, self.settings.units
         sizes: Counter[str] = Counter()
         for file, function in seedable(self.modules):
-            sizes[self.units.of(file, function)] += len(function.statements)
+            sizes[self.units.of(file, function)] += counted_statements(function)
         correlation = phase_correlation(self.history, sizes)
         placed = sum(bool(fault.units & sizes.keys()) for fault in self.history)
         weight = history_weight(correlation, placed if settings.allocation != "uniform" else 0)
@@ -74,10 +74,7 @@ class Planner:
             {} if isinstance(rule, str) else dict(rule),
             self.baseline.size if self.baseline else None,
             self.within is not None,
-            tuple(
-                PastFault(fault.id, tuple(sorted(fault.units)), fault.detections(self.baseline))
-                for fault in self.history
-            ),
+            tuple(PastFault(fault.id, tuple(sorted(fault.units))) for fault in self.history),
             correlation,
             weight,
         )
@@ -89,6 +86,7 @@ class Planner:
             self._candidates(),
             self.units,
             shares,
+            total,
             random.Random(self.settings.random_seed + (self.campaign << 64)),
         )
         chosen = [("plain", self._condition(spot)) for spot in self.written]
@@ -96,10 +94,10 @@ class Planner:
         del chosen[max(total, len(self.written)) :]
         silent = [f for f in self.history if not any(spot.condition for spot in f.spots)]
         if self.settings.allocation != "uniform":
-            room = (total + 1) // 2 - len(chosen)
+            room = min((total + 1) // 2, max(total - chooser.unit_count, 1)) - len(chosen)
             chosen += [("released", candidate) for candidate in chooser.released(silent, room)]
         matched = self.baseline and any(fault.spots for fault in self.history)
-        rest = chooser.rest(max(total - len(chosen), 0), self.history, self.baseline, len(chosen))
+        rest = chooser.rest(max(total - len(chosen), 0))
         return chosen + [("transplanted" if matched else "plain", other) for other in rest]
 
     def _candidates(self) -> list[Candidate]:
@@ -113,7 +111,7 @@ class Planner:
         ]
 
     def _past_conditions(self) -> Iterator[Candidate]:
-        """A baseline test that detected the fault has met its condition, so that one is out."""
+        """The past faults' own conditions, except those that a baseline test is known to meet."""
         for fault in self.history:
             if spot := next((spot for spot in fault.spots if spot.condition), None):
                 candidate = self._condition(spot)
@@ -155,4 +153,5 @@ class Planner:
             candidate.condition,
             candidate.reach,
             candidate.chance,
+            candidate.held_out,
         )

@@ -14,7 +14,10 @@ OTHER = "(other)"
 
 
 class Units:
-    """`rule` is "file", "package", "class", or names with their globs; the first match wins."""
+    """Maps code to units.
+
+    `rule` is "file", "package", "class", or names with their globs; the first match wins.
+    """
 
     def __init__(
         self, rule: str | Mapping[str, tuple[str, ...]], modules: Mapping[str, Module]
@@ -53,7 +56,7 @@ class Units:
         sizes: Counter[str] = Counter()
         for file, module in self._modules.items():
             for scope in module.scopes:
-                sizes[self.of(file, scope)] += len(scope.statements)
+                sizes[self.of(file, scope)] += counted_statements(scope)
         return sizes
 
     @cached_property
@@ -69,6 +72,12 @@ class Units:
         if isinstance(self._rule, str):
             return (posixpath.dirname(file) or ".") + "/" if self._rule == "package" else file
         return next((name for name, globs in self._rule.items() if matches(file, globs)), OTHER)
+
+
+def counted_statements(scope: Function) -> int:
+    """The number of a scope's statements that coverage.py's settings do not exclude."""
+    excluded = sum(scope.links[link].statement >= 0 for link in scope.left_out)
+    return 0 if len(scope.left_out) == len(scope.links) > 0 else len(scope.statements) - excluded
 
 
 def scope_at(module: Module, line: int) -> Function:

@@ -4,39 +4,64 @@ from __future__ import annotations
 
 import codecs
 import json
+import os
+import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
 from seedbug.errors import SeedbugError
 
 LARGEST = 200_000_000
 
+_INSTALLED = re.compile(r"(?:^|/)(?:site|dist)-packages/")
 
-def read_within(path: Path, files: Collection[str]) -> dict[str, set[int]]:
-    """Lines by project file. Paths from another checkout match by their longest ending."""
+
+def read_within(path: Path, files: Collection[str], root: Path) -> dict[str, set[int]]:
+    """The executed lines of each of the project's source `files`. `root` is the project's."""
     text = _text(path)
     if not text.lstrip().startswith("{") and "SF:" not in text:
         raise SeedbugError(f"{path} is neither JSON nor LCOV, or is empty.")
     records = _json(path, text) if text.lstrip().startswith("{") else _lcov(path, text)
-    by_ending: dict[str, list[str]] = defaultdict(list)
-    for file in files:
-        for ending in _endings(file):
-            by_ending[ending].append(file)
-    found: dict[str, set[int]] = defaultdict(set)
+    lines_by_name: dict[str, set[int]] = defaultdict(set)
     for name, lines in records:
-        endings = _endings(name.replace("\\", "/"))
-        same = [ending for ending in endings if ending in files]
-        # An installed copy lacks only the leading src/.
-        same += [by_ending[e][0] for e in endings if "/" in e and len(by_ending.get(e, ())) == 1]
-        if same:
-            found[same[0]].update(lines)
+        lines_by_name[name.replace("\\", "/").removeprefix("./")].update(lines)
+    found: dict[str, set[int]] = defaultdict(set)
+    for name, file in _project_files(lines_by_name, files, root).items():
+        found[file] |= lines_by_name[name]
     if not any(found.values()):
         raise SeedbugError(
             f"{path} lists no executed line in any of the project's source files. "
             "It should be the output of `coverage json` or `coverage lcov` for this project."
         )
     return dict(found)
+
+
+def _project_files(names: Iterable[str], files: Collection[str], root: Path) -> dict[str, str]:
+    """The source file that each name stands for. The report may come from another checkout.
+
+    A name is matched by its longest ending, and what precedes that is taken for the checkout's
+    root. A root inside another root is a false match, such as tests/utils.py for utils.py.
+    """
+    by_ending: dict[str, list[str]] = defaultdict(list)
+    for file in files:
+        for ending in _endings(file):
+            by_ending[ending].append(file)
+    matched: dict[str, tuple[str, str]] = {}
+    for name in names:
+        installed = _INSTALLED.split(name)
+        for ending in installed[-1:] if len(installed) > 1 else _endings(name):
+            # An installed copy lacks only the leading src/.
+            unique = ("/" in ending or len(installed) > 1) and len(by_ending.get(ending, ())) == 1
+            if ending in files or unique:
+                file = ending if ending in files else by_ending[ending][0]
+                matched[name] = file, "/site-packages/" if installed[1:] else name[: -len(ending)]
+                break
+            if not os.path.isabs(ending) and os.path.isfile(root / ending):
+                break  # It is a file of the project, but not source.
+    roots = {prefix for _, prefix in matched.values()}
+    inner = {a for a in roots for b in roots if a != b and a.startswith(b) and (b or a[0] != "/")}
+    return {name: file for name, (file, prefix) in matched.items() if prefix not in inner}
 
 
 def _endings(name: str) -> list[str]:

@@ -6,6 +6,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+from seedbug.project.coverage_files import why_omitted
 from seedbug.project.model import Project
 from seedbug.seeding.plan import Plan
 from seedbug.store import ledger, runs
@@ -35,7 +36,13 @@ def campaign_sources(project: Project, plan: Plan | None) -> tuple[str, ...]:
     seeded = plan.sources if plan else ()
     present = [source for source in seeded if (project.root / source).exists()]
     moved = ["."] if len(present) < len(seeded) else []
-    return tuple(dict.fromkeys([*project.settings.source, *present, *moved])) or (".",)
+    # A file that is named as a source is measured even if coverage.py's settings omit it.
+    omitted = [
+        file
+        for file in sorted({anchor.file for anchor in plan.anchors} if plan else ())
+        if why_omitted(project.root, project.coverage, file) and (project.root / file).exists()
+    ]
+    return tuple(dict.fromkeys([*project.settings.source, *present, *moved, *omitted])) or (".",)
 
 
 def revealed_at(directory: Path, plan: Plan) -> float | None:
@@ -52,7 +59,7 @@ def reveal(project: Project, plan: Plan, when: float | None = None) -> None:
 
 
 def note_copied(project: Project, plan: Plan) -> None:
-    """A copy may be gathering captures elsewhere, so the plan must not be replaced unasked."""
+    """Note that a seeded copy exists. It may be gathering captures, so `seed` keeps the plan."""
     write_document(project.directory / COPIED, Event(plan.id, time.time()))
 
 

@@ -68,6 +68,7 @@ def test_a_faults_title_cannot_steer_the_terminal(campaign):
 def test_failing_tests_are_offered_and_never_counted(project):
     project.write("m.py", "def f():\n    return 1\n")
     project.write("test_m.py", "import m\ndef test_f():\n    assert m.f() == 2\n")
+    project.seedbug("seed")
     done = project.pytest("--seedbug")
     assert done.returncode == 1
     assert "Candidate faults, not counted: 1 failing test. test_m.py::test_f" in done.words
@@ -105,7 +106,7 @@ def test_a_release_without_captures_fails_any_limit(project):
     project.write("a.py", TWO_UNITS)
     project.seedbug("seed")
     done = project.seedbug("report", "--max-remaining", 10**6)
-    assert done.returncode == 3 and "no upper bound" in done.stderr
+    assert done.returncode == 3 and "too little evidence" in done.stderr
 
 
 def test_the_report_gives_density_effort_and_rates(project):
@@ -115,7 +116,7 @@ def test_the_report_gives_density_effort_and_rates(project):
     project.pytest("--seedbug", "tests/release")
     project.seedbug("faults", "import", "found.csv")
     words, report = project.seedbug("report").words, project.report()
-    for part in ("Per thousand statements", "Further effort", "kind: path", "difficulty: not run"):
+    for part in ("Per thousand statements", "Further effort", "Kind of marker"):
         assert part in words
     assert report["estimate"]["remaining_low"] <= 3 <= report["estimate"]["remaining_high"]
 
@@ -201,7 +202,7 @@ def test_rows_that_are_not_faults_bring_a_warning(campaign):
     rows += "".join(f"S-{n},Bug,Fixed,2026-03-0{n}\n" for n in range(1, 7))
     campaign.write("all.csv", rows + "S-8,Story,,2026-03-08\nS-9,Bug,Duplicate,2026-03-19\n")
     for command in (["faults", "import"], ["growth"]):
-        assert '1 "Story", 1 "Duplicate"' in campaign.seedbug(*command, "all.csv").words
+        assert "Left out 2 of 8 rows" in campaign.seedbug(*command, "all.csv").words
 
 
 def test_a_limit_met_by_a_doubtful_estimate_says_so(campaign):

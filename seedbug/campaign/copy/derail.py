@@ -37,11 +37,14 @@ class Derail:
         return eval, (self._loader, {})
 
     def hit(self, marker: str) -> None:
-        """A marker fires."""
+        """Record that a marker fired, unless its held-out test is the one that is running."""
         if self._off or marker in self._captured:
             return
         try:
-            saved = self._save(marker)
+            test = os.environ.get("PYTEST_CURRENT_TEST", "").rpartition(" (")[0]
+            if test.partition("[")[0].split("::", 1)[-1] == self._copy["held_out"].get(marker):
+                return
+            saved = self._save(marker, test)
             self._captured.add(marker)
             if self._console or not saved:
                 trouble = "" if saved else f" (not saved: {self._home} cannot be written)"
@@ -50,7 +53,7 @@ class Derail:
             pass
 
     def see(self, marker: str, value: object, other: object = None) -> object:
-        """A generated condition watches a value go by."""
+        """Check a generated condition against a value, and return that value."""
         if marker not in self._captured:
             family, outcome = self._copy["watches"][marker]
             if OUTCOMES[family](value, other) == outcome:
@@ -58,7 +61,7 @@ class Derail:
         return value
 
     def check(self, marker: str, values: "Callable[[], tuple[object, ...]]") -> None:
-        """A written condition is evaluated."""
+        """Evaluate a written condition."""
         if self._off or marker in self._captured:
             return
         try:
@@ -68,28 +71,29 @@ class Derail:
             pass
 
     def enter(self) -> None:
-        """A call begins, in a function that has a path marker."""
+        """Note the start of a call to a function that has a path marker."""
         self._recent[id(self._frame(1))] = ()
 
     def step(self, function: int, link: int) -> None:
-        """That function takes a link."""
+        """Note that such a function took a link, and fire the path markers that end with it."""
         frame = id(self._frame(1))
         self._recent[frame] = recent = (*self._recent.get(frame, ())[-2:], link)
         for path, marker in self._copy["paths"][function]:
             if recent[-len(path) :] == path:
                 self.hit(marker)
 
-    def _save(self, marker: str) -> bool:
+    def _save(self, marker: str, test: str) -> bool:
         if self._log is None or self._log[0] != System.getpid():
             try:
                 self._log = (System.getpid(), Log(self._open_run()))
             except OSError:
                 return False
+        self._log[1].start_test(test, -1)
         self._log[1].capture(marker)
         return not self._log[1].journal.unwritten
 
     def _open_run(self) -> str:
-        """Each process is a run of its own, so workers need no lock and no shared permissions."""
+        """Create this process's own run folder, so that workers need no lock or shared file."""
         now = System.now()
         name = f"copy-{now:.0f}-{System.urandom(4).hex()}"
         folder = ""

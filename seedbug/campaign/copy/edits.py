@@ -62,7 +62,7 @@ class Edits:
         return len(self.before) + len(self.when_false) + len(self.watches)
 
     def _trace(self, function: Function) -> int:
-        """A path shows only if the links around it are seen too."""
+        """Probe every link of a function that has a path marker. Returns the function's number."""
         if id(function) not in self._traced:
             self._traced[id(function)] = number = len(self._copy["paths"])
             self._copy["paths"].append([])

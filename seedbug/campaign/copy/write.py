@@ -20,6 +20,7 @@ from seedbug.progress import progress
 from seedbug.project.discovery import COPY_SIGN
 from seedbug.project.model import Project
 from seedbug.seeding.following import Located, follow
+from seedbug.seeding.plan import name_in_file
 from seedbug.store import plans
 from seedbug.text import plural
 
@@ -44,6 +45,7 @@ def write_copy(project: Project, out: Path, console: bool = False) -> Copied:
     for place in follow(plan, code.modules).values():
         by_file[place.file].append(place)
     tables = {"plan": plan.id, "console": console, "paths": [], "watches": {}, "conditions": {}}
+    tables["held_out"] = {m.id: name_in_file(m.held_out) for m in plan.markers if m.held_out}
     patched, warnings = _patch_all(project, by_file, tables)
     plans.note_copied(project, plan)
     warnings += mirror(project, out, patched)
@@ -106,7 +108,7 @@ def _support_home(project: Project, file: str) -> str:
 
 
 def _overwrite(project: Project, out: Path, file: str, content: bytes) -> None:
-    """Never through a link, which could lead back to the user's own file."""
+    """Write a seeded file into the copy, but never through a link to the user's own files."""
     target = out / file
     if not target.parent.resolve().is_relative_to(out):
         raise SeedbugError(
@@ -117,7 +119,7 @@ def _overwrite(project: Project, out: Path, file: str, content: bytes) -> None:
 
 
 def _write_source(target: Path, content: bytes) -> None:
-    """Python would take its old bytecode for a file of the same size written in the same second."""
+    """Write a file and delete its bytecode, which Python may not see to be stale."""
     target.unlink(missing_ok=True)
     target.write_bytes(content)
     for compiled in (target.parent / "__pycache__").glob(f"{target.stem}.*.pyc"):

@@ -5,16 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from seedbug.report.estimate.words import faults
+from seedbug.report.estimate.words import faults, what_it_takes
 from seedbug.results.model import Result
+from seedbug.results.other_estimates import compared
 from seedbug.settings import Settings
 
-_UNSOUND = frozenset({"no-baseline", "too-easy", "uneven", "disagree", "revealed"})
+_UNSOUND = frozenset({"no-baseline", "too-easy", "found-outside", "disagree", "revealed"})
 
 
 def doubts(result: Result) -> list[str]:
     """The ids of the warnings under which the estimate must not be relied on."""
-    return [notice.id for notice in result.warnings if notice.id in _UNSOUND]
+    return [notice.id for notice in compared(result).warnings if notice.id in _UNSOUND]
 
 
 def caution(result: Result, settings: Settings) -> str | None:
@@ -25,12 +26,13 @@ def caution(result: Result, settings: Settings) -> str | None:
 
 
 def failed_release_gates(result: Result, settings: Settings) -> Iterator[str]:
-    """Both limits are judged on the upper bound."""
+    """Both limits are judged on the upper bound. With too little evidence, both fail."""
     high = result.estimate.remaining_high
     if settings.max_remaining is None and settings.max_density is None:
         return
-    if math.isinf(high):
-        yield "the remaining faults have no upper bound until a marker is captured"
+    if result.assessment.needs:
+        missing = what_it_takes(result.assessment).removesuffix(".")
+        yield f"there is too little evidence for an upper bound on the remaining faults. {missing}"
         return
     if settings.max_remaining is not None and high > settings.max_remaining:
         limit = settings.max_remaining

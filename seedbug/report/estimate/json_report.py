@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from seedbug.report.json_values import estimate_data, finite
-from seedbug.results.assessment_model import Assessment, MarkerResult
+from seedbug.results.assessment_model import Assessment, MarkerResult, OtherEstimate
 from seedbug.results.model import Result
-from seedbug.results.other_estimates import OtherEstimate, other_estimates
+from seedbug.results.other_estimates import other_estimates
 
 
 def campaign_data(result: Result) -> dict[str, Any]:
@@ -61,7 +61,12 @@ def _estimates(assessment: Assessment) -> dict[str, Any]:
     return {
         "estimate": {
             **estimate_data(estimate),
+            "evidence": assessment.evidence,
+            "needs": assessment.needs,
             "method": assessment.method,
+            "plain": estimate_data(assessment.tally.estimate()),
+            "ease": assessment.ease,
+            "remaining_unexercised": assessment.unexercised,
             "statements": assessment.statements,
             "density": finite(assessment.density(estimate.remaining)),
             "density_high": finite(assessment.density(estimate.remaining_high)),

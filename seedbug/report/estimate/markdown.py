@@ -11,13 +11,15 @@ from seedbug.results.model import Result
 
 
 def estimate_blocks(result: Result) -> list[str]:
+    """The verdict and the estimates. Outside a campaign, only the markers captured."""
+    if not result.has_campaign:
+        return [" ".join(estimate_words.outside_campaign(result.tally))]
     answer, tally = release.answer(result), result.tally
     blocks = [
-        f"**Can we release? {answer.words}.** {escaped(' '.join(answer.reasons))}",
-        escaped(
-            f"{estimate_words.headline(tally, result.estimate)} {estimate_words.counts(tally)}"
-        ),
-        escaped(estimate_words.basis(result.assessment)) if tally.captured else "",
+        f"**Can we release? {answer.words}.** {escaped(' '.join(answer.reasons))}".rstrip(),
+        escaped(f"{estimate_words.verdict(result.assessment)} {estimate_words.counts(tally)}"),
+        escaped(estimate_words.exercised(result.assessment) or ""),
+        escaped(estimate_words.basis(result.assessment)),
     ]
     if tally.found or result.trial:
         blocks += [
@@ -30,6 +32,7 @@ def estimate_blocks(result: Result) -> list[str]:
 
 
 def revealed_blocks(result: Result) -> list[str]:
+    """The table that `--reveal` asks for."""
     rows = estimate_rows.revealed_rows(result)
     return (
         ["### Markers not captured", markdown_table(estimate_rows.REVEALED, rows, ())]

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import math
+from dataclasses import replace
 from typing import NamedTuple
 
-from seedbug.errors import SeedbugError
 from seedbug.report.estimate.gates import doubts
 from seedbug.report.estimate.words import faults
-from seedbug.report.gates import failed_gates
+from seedbug.report.gates import broken_limits
 from seedbug.results.assessment import release_limit
 from seedbug.results.model import Result
 
 
 class Answer(NamedTuple):
-    """`state` is yes, no or unknown."""
+    """The verdict on releasing. `state` is yes, no or unknown."""
 
     state: str
     words: str
@@ -22,12 +21,14 @@ class Answer(NamedTuple):
 
 
 def answer(result: Result) -> Answer:
-    """By the user's limits, or else by the method's own. Never yes on an estimate in doubt."""
+    """Judge by the user's limits, or else the method's own. An estimate in doubt is never a yes."""
     settings, high = result.settings, result.estimate.remaining_high
-    if failed := _failed(result):
-        return Answer("no", "Not yet", [f"Limit broken: {text}." for text in failed])
-    if math.isinf(high):
-        return Answer("unknown", "Cannot tell", ["No upper bound until a marker is captured."])
+    if result.assessment.needs:
+        # The release limits fail for lack of evidence, which the headline already says.
+        others = replace(result, settings=settings._replace(max_remaining=None, max_density=None))
+        return _broken(others) or Answer("unknown", "Cannot tell", [])
+    if broken := _broken(result):
+        return broken
     reason = "The upper bound is within the limit that you set."
     if settings.max_remaining is None and settings.max_density is None:
         limit = release_limit(settings, result.assessment.statements)
@@ -43,8 +44,6 @@ def answer(result: Result) -> Answer:
     return Answer("yes", "Yes, by this estimate", [reason])
 
 
-def _failed(result: Result) -> list[str]:
-    try:
-        return failed_gates(result, result.settings)
-    except SeedbugError as error:
-        return [str(error).removesuffix(".")]
+def _broken(result: Result) -> Answer | None:
+    reasons = [f"Limit broken: {text}." for text in broken_limits(result)]
+    return Answer("no", "Not yet", reasons) if reasons else None

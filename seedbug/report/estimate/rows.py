@@ -8,7 +8,9 @@ REVEALED = ("Marker", "State", "Place", "Fires")
 
 
 def revealed_rows(result: Result) -> list[list[str]]:
-    """The markers that are retired, and with `--reveal` those that are not captured."""
+    """With `--reveal`, the markers that are not captured or are retired."""
+    if not any(marker.state == "uncaptured" and marker.place for marker in result.markers):
+        return []
     return [
         [m.id, m.state, f"{m.place.file}:{m.place.line}", m.place.trigger]
         for m in sorted(result.markers, key=lambda marker: marker.place or ())

@@ -6,18 +6,13 @@ import math
 from typing import NamedTuple
 
 from seedbug.report.estimate.words import faults
+from seedbug.results.assessment_model import OtherEstimate
 from seedbug.results.model import Result
-from seedbug.results.other_estimates import OtherEstimate, other_estimates
+from seedbug.results.other_estimates import METHOD_NAMES, other_estimates
 
 HEADER = ("Method", "Remaining", "Range", "Rests on")
 RANGES = "Ranges are 95% intervals, except the path fit's, which is over the plausible r."
-_NAMES = {
-    "markers": "Markers",
-    "chao": "Chao's estimator",
-    "path-fit": "Path fit",
-    "growth": "Growth models",
-    "trial": "Trial",
-}
+_NAMES = {"markers": "Markers", **METHOD_NAMES}
 
 
 class EstimateRow(NamedTuple):
@@ -31,16 +26,20 @@ class EstimateRow(NamedTuple):
 
 
 def rows(result: Result) -> list[EstimateRow]:
-    """The markers' estimate comes first."""
+    """A row for each method, with the markers' first."""
     return [_row(estimate) for estimate in (_markers(result), *other_estimates(result))]
 
 
 def _markers(result: Result) -> OtherEstimate:
     tally, estimate = result.tally, result.estimate
     note = f"{tally.captured:,} of {tally.seeded:,} markers captured"
-    if not tally.captured:
-        return OtherEstimate("markers", "about", note)
-    figures = estimate.remaining, estimate.remaining_low, estimate.remaining_high
+    if result.assessment.needs:
+        return OtherEstimate("markers", "about", f"{note}; too little evidence")
+    figures = (
+        estimate.remaining if tally.found else 0,
+        estimate.remaining_low,
+        estimate.remaining_high,
+    )
     return OtherEstimate("markers", "about", note, *figures)
 
 

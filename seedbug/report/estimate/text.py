@@ -16,35 +16,35 @@ _LISTED = 10
 
 def sections(result: Result, brief: bool) -> list[Iterable[str]]:
     """Paragraphs of lines. `brief` is for the end of a test run."""
-    return [*_campaign(result, brief), _candidates(result), _revealed(result)]
-
-
-def _campaign(result: Result, brief: bool) -> Iterator[Iterable[str]]:
-    assessment = result.assessment
-    if result.runs and all(run.kind == "baseline" for run in result.runs):
-        step = "Runs from now on count as the campaign." if result.plan else "Next: `seedbug seed`."
-        yield [f"The baseline is recorded. Baseline runs capture no markers. {step}"]
-        if not result.plan:
-            return
-    yield wrapped(_sentences(assessment, brief))
+    only_baseline = result.runs and all(run.kind == "baseline" for run in result.runs)
+    if only_baseline and not result.plan:
+        return [["The baseline is recorded. Next: `seedbug seed`."]]
+    if not result.has_campaign:
+        return [wrapped(estimate_words.outside_campaign(result.tally)), _revealed(result)]
+    parts: list[Iterable[str]] = [wrapped(_sentences(result.assessment, brief))]
+    if only_baseline:
+        parts.insert(0, ["The baseline is recorded. Runs from now on count as the campaign."])
     if not brief:
-        yield from _beside(result)
-        yield _units(assessment)
-        yield _rates(assessment)
+        parts += [*_beside(result), _units(result.assessment), _rates(result.assessment)]
+    return [*parts, _candidates(result), _revealed(result)]
 
 
 def _sentences(assessment: Assessment, brief: bool) -> Iterator[str | None]:
     tally = assessment.tally
     yield estimate_words.counts(tally)
-    yield estimate_words.headline(tally, assessment.estimate)
-    yield estimate_words.basis(assessment) if tally.captured else None
-    if tally.captured and not tally.found:
-        yield "Record each real fault that testing finds with `seedbug faults add`."
-    if brief:
+    yield estimate_words.verdict(assessment)
+    yield estimate_words.exercised(assessment)
+    yield estimate_words.basis(assessment)
+    if not tally.found:
+        yield (
+            "Record the real faults that testing finds: `seedbug faults fixes` takes them from "
+            "git, and `seedbug faults add` one by one."
+        )
+    if brief or assessment.needs:
         return
     yield estimate_words.density(assessment)
     yield estimate_words.effort(assessment.effort) if assessment.effort else None
-    yield estimate_words.precision(tally, 0.5)
+    yield estimate_words.precision(tally, 0.5) if assessment.method == "plain" else None
     if assessment.correlation is not None:
         yield f"Correlation between phases' past faults per unit: {assessment.correlation:.2f}."
 
@@ -61,6 +61,8 @@ def _beside(result: Result) -> Iterator[Iterable[str]]:
 
 
 def _units(assessment: Assessment) -> list[str]:
+    if assessment.needs:
+        return []
     units = [unit for unit in assessment.units if unit.tally.found]
     units.sort(key=lambda unit: -unit.estimate.remaining if unit.estimate else 1)
     rows = [
@@ -82,13 +84,13 @@ def _units(assessment: Assessment) -> list[str]:
 
 
 def _rates(assessment: Assessment) -> list[str]:
-    groups = [rate.by for rate in assessment.rates]
+    """The captures by kind of marker. The JSON report also has them by origin and difficulty."""
     rows = [
-        [f"{r.by}: {r.name}", f"{r.captured}/{r.seeded}", percent(r.captured / r.seeded, 0)]
+        [r.name, f"{r.captured}/{r.seeded}", percent(r.captured / r.seeded, 0)]
         for r in assessment.rates
-        if groups.count(r.by) > 1 or (r.by != "origin" and assessment.method != "plain")
+        if r.by == "kind"
     ]
-    return table(["Markers", "Captured", "Rate"], rows) if rows else []
+    return table(["Kind of marker", "Captured", "Rate"], rows) if len(rows) > 1 else []
 
 
 def _candidates(result: Result) -> list[str]:

@@ -10,6 +10,8 @@ from seedbug.text import percent, plural
 
 ASSUMPTION = "The estimate assumes that markers are as hard to catch as real faults."
 
+_FARTHEST = 10  # In multiples of the testing so far: further out, a forecast means nothing.
+
 
 def faults(number: float) -> str:
     """A number of faults, with a decimal only where it is small and not whole."""
@@ -19,23 +21,42 @@ def faults(number: float) -> str:
 
 
 def interval(estimate: Estimate) -> str:
-    """Such as "25 to 150"."""
+    """The interval in words, such as "25 to 150"."""
     if math.isinf(estimate.remaining_high):
         return f"{faults(estimate.remaining_low)} or more"
     return f"{faults(estimate.remaining_low)} to {faults(estimate.remaining_high)}"
 
 
 def counts(tally: Tally) -> str:
-    """The three numbers."""
+    """The markers seeded and captured, and the faults found."""
+    return f"{_captured(tally)} Real faults found: {tally.found:,}."
+
+
+def outside_campaign(tally: Tally) -> list[str]:
+    """All that is said of markers and faults until there is a campaign or a ledger."""
+    hint = "To learn how many faults are left, begin a campaign with `seedbug start`."
+    return [_captured(tally), hint] if tally.seeded else []
+
+
+def _captured(tally: Tally) -> str:
     rate = f" ({percent(tally.captured / tally.seeded, 0)})" if tally.seeded else ""
-    return (
-        f"Markers captured: {tally.captured:,} of {tally.seeded:,}{rate}. "
-        f"Real faults found: {tally.found:,}."
-    )
+    return f"Markers captured: {tally.captured:,} of {tally.seeded:,}{rate}."
+
+
+def verdict(assessment: Assessment) -> str:
+    """A campaign's remaining faults, or what evidence a figure would take."""
+    if assessment.needs:
+        return f"Remaining faults: too little evidence. {what_it_takes(assessment)}"
+    return headline(assessment.tally, assessment.estimate)
+
+
+def what_it_takes(assessment: Assessment) -> str:
+    """The evidence that is missing."""
+    return f"A figure takes {', and '.join(assessment.needs)}."
 
 
 def headline(tally: Tally, estimate: Estimate) -> str:
-    """The remaining faults, or why the counts cannot give a figure."""
+    """The remaining faults, or why the three counts cannot give a figure."""
     bounds = f"{estimate.confidence:.0%} interval {interval(estimate)}"
     if tally.seeded == 0:
         return "Remaining faults: no estimate, because no marker is seeded."
@@ -60,42 +81,49 @@ def headline(tally: Tally, estimate: Estimate) -> str:
             "Remaining faults: no figure, because no real fault has been recorded. If this testing "
             f"really found none, the {bounds} applies; it does not show that none is left."
         )
-    if estimate.remaining == 0:
-        return f"Remaining faults: {bounds}. The counts are too small for a single figure."
     return f"Remaining faults: about {faults(estimate.remaining)}, {bounds}."
 
 
 def basis(assessment: Assessment) -> str:
-    """What the estimate rests on."""
-    parts = []
-    if assessment.baseline_tests is not None:
-        parts.append(
-            "markers that survive a baseline of "
-            + plural(assessment.baseline_tests, "test function")
-        )
-    if assessment.past_faults:
-        parts.append(f"a history of {plural(assessment.past_faults, 'fault')}")
-    text = f"It rests on {' and '.join(parts)}. " if parts else ""
+    """What N = Mn/m gives, and how the estimate differs from it."""
+    tally = assessment.tally
+    if not (tally.captured and tally.found):
+        return ""
+    plain = f"Plain N = Mn/m leaves {faults(tally.remaining)}"
+    if assessment.needs:
+        return f"{plain}, which is not to be relied on."
+    if assessment.method == "plain":
+        return f"{plain}, and with no baseline that is the estimate. {ASSUMPTION}"
+    tests = plural(assessment.baseline_tests or 0, "test function")
+    text = f"{plain}. The markers are matched to a baseline of {tests}."
     if assessment.inert >= 0.5:
-        text += f"About {plural(round(assessment.inert), 'marker')} that probably cannot fire "
-        text += "are discounted. " if assessment.inert >= 1.5 else "is discounted. "
-    if assessment.method == "stratified":
-        return text + (
-            "The estimate assumes that a marker and a real fault are equally hard to catch when "
-            "the same number of tests can catch them."
-        )
-    return text + ASSUMPTION
+        text += f" About {round(assessment.inert)} probably cannot fire, and do not count."
+    if abs(math.log(assessment.ease)) >= 0.05:
+        easier = "easier" if assessment.ease > 1 else "harder"
+        text += f" They look {easier} to catch than the faults: a factor of {assessment.ease:.2f}."
+    return text
+
+
+def exercised(assessment: Assessment) -> str | None:
+    """The remainder, split by whether the campaign has run the code."""
+    if not assessment.unexercised or not assessment.tally.found:
+        return None
+    inside = max(assessment.estimate.remaining - assessment.unexercised, 0)
+    return (
+        f"About {faults(assessment.unexercised)} would be in functions that the campaign has not "
+        f"run, and {faults(inside)} in those that it has."
+    )
 
 
 def density(assessment: Assessment) -> str | None:
     """The remainder per thousand statements."""
     estimate = assessment.estimate
-    if math.isinf(estimate.remaining_high) or not assessment.tally.found:
+    if assessment.needs or not assessment.tally.found:
         return None
     about = f"about {assessment.density(estimate.remaining):,.2f}, " if estimate.remaining else ""
     most = assessment.density(estimate.remaining_high)
     size = plural(assessment.statements, "statement")
-    return f"Per thousand statements: {about}at most {most:,.2f} ({size})."
+    return f"Per thousand statements: {about}up to {most:,.2f} ({size})."
 
 
 def effort(needed: Effort) -> str | None:
@@ -103,13 +131,16 @@ def effort(needed: Effort) -> str | None:
     if needed.times_high == 0 or math.isinf(needed.times):
         return None
     times = needed.times or needed.times_high
-    days = f" (about {plural(math.ceil(times * needed.days), 'day')})" if needed.days else ""
     what = "the estimate" if needed.times else "the upper bound"
     text = (
         f"Further effort: at the discovery rate so far, bringing {what} down to "
-        f"{faults(needed.target)} takes at least {times:,.1f} times the testing so far{days}"
+        f"{faults(needed.target)} takes"
     )
-    if needed.times and math.isfinite(needed.times_high):
+    if times > _FARTHEST:
+        return f"{text} over {_FARTHEST} times the testing so far. Other kinds of test are needed."
+    days = f" (about {plural(math.ceil(times * needed.days), 'day')})" if needed.days else ""
+    text += f" at least {times:,.1f} times the testing so far{days}"
+    if needed.times and needed.times_high <= _FARTHEST:
         text += f", and {needed.times_high:,.1f} times for the upper bound"
     return text + "."
 

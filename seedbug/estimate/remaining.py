@@ -1,0 +1,165 @@
+"""The model behind the report's estimate. docs/estimate.md explains it, and scores it.
+
+    remaining = (faults found + 2/3) * (markers missed / markers captured) * ease
+
+This is N = Mn/m with one more parameter. `ease` is how many times better a marker's odds of being
+seen by one more test are than a real fault's. Its prior is log-normal about 1, and the numbers of
+tests that saw each marker and each fault move it. The figure is the posterior median.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+from seedbug.estimate.recapture import Estimate, Tally, least_whole_number
+
+EASE_SPREAD = 0.4
+"""The prior standard deviation of log(ease). It is the model's only fitted constant."""
+
+CAPTURES_NEEDED = 10
+FAULTS_NEEDED = 2
+
+_FEWEST_FUNCTIONS = 10  # With fewer, the variance between functions cannot be estimated.
+_NORMAL_GRID = [(step / 4, math.exp(-((step / 4) ** 2) / 2)) for step in range(-16, 17)]
+
+
+class MarkerOutcome(NamedTuple):
+    """How many tests captured a marker, the chance that it can fire at all, and its function.
+
+    `by_tests` is false if it was captured outside a test, so that `captures` counts runs.
+    """
+
+    captures: int
+    chance: float = 1.0
+    function: Hashable = None
+    by_tests: bool = True
+
+
+class Ease(NamedTuple):
+    """The normal posterior of log(ease)."""
+
+    mean: float
+    variance: float
+
+    @property
+    def factor(self) -> float:
+        """The median of ease itself."""
+        return math.exp(self.mean)
+
+
+def estimate_ease(
+    markers: Sequence[MarkerOutcome], detections: Sequence[int], spread: float = EASE_SPREAD
+) -> Ease:
+    """Update the prior by the log odds ratio of being seen by one test only, and not by several.
+
+    `detections` has, for each fault whose tests are known, how many tests detected it. The faults'
+    counts are padded with one fault that behaves like the markers, so no counts give no shift.
+    """
+    captures = [marker.captures for marker in markers if marker.captures and marker.by_tests]
+    if not captures or not detections:
+        return Ease(0.0, spread**2)
+    once, more = captures.count(1) + 0.5, len(captures) - captures.count(1) + 0.5
+    faults_once = detections.count(1) + once / (once + more)
+    faults_more = len(detections) + 1 - faults_once
+    log_ratio = math.log(faults_once / faults_more * more / once)
+    # The last term: the step from one test to two only resembles the step from none to one.
+    error = 1 / once + 1 / more + 1 / faults_once + 1 / faults_more + spread**2
+    weight = spread**2 / (spread**2 + error)
+    return Ease(weight * log_ratio, (1 - weight) * spread**2)
+
+
+def estimate_remaining(markers: Sequence[MarkerOutcome], found: int, ease: Ease) -> Estimate:
+    """The remaining faults, with a 95% posterior interval.
+
+    Faults are found as a Poisson count, with a flat prior on its mean. Given the odds against
+    finding a fault, the remainder is then negative binomial, and the log odds are normal.
+    """
+    captured = sum(marker.captures > 0 for marker in markers)
+    if captured == 0:
+        return Tally(len(markers), 0, found).estimate()
+    inert = inert_markers(markers)
+    caught, missed = captured + 0.5, len(markers) - captured - inert + 0.5
+    sampling = _design_effect(markers, caught / (caught + missed)) * (1 / caught + 1 / missed)
+    # The number of inert markers is only a guess, so the more are written off, the less is known.
+    guessed = (inert / (missed + inert)) ** 2
+    odds, deviation = missed / caught * ease.factor, math.sqrt(sampling + guessed + ease.variance)
+    remaining = (found + 2 / 3) * odds
+    low, high = (_quantile(share, found, odds, deviation) for share in (0.025, 0.975))
+    low, high = min(low, math.floor(remaining)), max(high, math.ceil(remaining))
+    return Estimate(len(markers) + found + remaining, remaining, low, high)
+
+
+def inert_markers(markers: Sequence[MarkerOutcome]) -> float:
+    """How many of the uncaptured markers probably cannot fire, by Bayes' rule from their chances.
+
+    It uses the capture rate of all markers, which is too low, so it errs toward too few.
+    """
+    missed = [marker.chance for marker in markers if marker.captures == 0]
+    rate = 1 - len(missed) / max(len(markers), 1)
+    return sum((1 - chance) / (1 - chance * rate) for chance in missed)
+
+
+def has_enough_evidence(tally: Tally) -> bool:
+    """Whether the counts support a figure.
+
+    Once half of the markers are captured, few faults found do show that few are left.
+    """
+    half_captured = 0 < tally.seeded <= 2 * tally.captured
+    return half_captured or (tally.captured >= CAPTURES_NEEDED and tally.found >= FAULTS_NEEDED)
+
+
+def captures_needed(seeded: int) -> int:
+    """The fewest captures with which `has_enough_evidence` can hold."""
+    return max(1, min(CAPTURES_NEEDED, math.ceil(seeded / 2)))
+
+
+def further_effort(found: int, remaining: float, target: float) -> float:
+    """The testing needed to bring `remaining` down to `target`, as a multiple of that so far.
+
+    It takes each equal stretch of testing to find the same share of what is left. The easy
+    faults go first, so this is the least to expect.
+    """
+    if remaining <= target:
+        return 0.0
+    if found == 0 or target <= 0 or math.isinf(remaining):
+        return math.inf
+    return math.log(remaining / target) / math.log((found + remaining) / remaining)
+
+
+def _design_effect(markers: Sequence[MarkerOutcome], rate: float) -> float:
+    """Kish's factor on the variance: one test often captures all the markers of a function."""
+    residuals: dict[Hashable, float] = defaultdict(float)
+    for index, marker in enumerate(markers):
+        cluster = (index,) if marker.function is None else marker.function
+        residuals[cluster] += (marker.captures > 0) - marker.chance * rate
+    if len(residuals) < _FEWEST_FUNCTIONS:
+        return 1.0
+    independent = sum(marker.chance for marker in markers) * rate * (1 - rate)
+    return max(1.0, sum(value**2 for value in residuals.values()) / independent)
+
+
+def _quantile(share: float, found: int, odds: float, deviation: float) -> int:
+    """The least remainder whose posterior probability, with all below it, reaches `share`."""
+    needed = share * sum(weight for _, weight in _NORMAL_GRID)
+
+    def reaches(left: int) -> bool:
+        return needed <= sum(
+            weight * _negative_binomial(left, found + 1, odds * math.exp(z * deviation))
+            for z, weight in _NORMAL_GRID
+        )
+
+    return least_whole_number(reaches)
+
+
+def _negative_binomial(failures: int, successes: int, odds: float) -> float:
+    """The distribution function, for these odds on a failure, by Camp and Paulson's approximation.
+
+    It is within 0.01 for any counts, and spares a test run the time that scipy takes to import.
+    """
+    a, b = 1 / (9 * successes), 1 / (9 * (failures + 1))
+    root = ((failures + 1) / (successes * odds)) ** (1 / 3)
+    z = ((1 - b) * root - (1 - a)) / math.sqrt(b * root**2 + a)
+    return math.erfc(-z / math.sqrt(2)) / 2

@@ -1,0 +1,136 @@
+"""The model of the remaining faults, against simulation."""
+
+import math
+import statistics
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from seedbug import Tally
+from seedbug.estimate.recapture import chao
+from seedbug.estimate.remaining import (
+    EASE_SPREAD,
+    Ease,
+    MarkerOutcome,
+    estimate_ease,
+    estimate_remaining,
+    further_effort,
+    has_enough_evidence,
+    inert_markers,
+)
+
+
+def markers_with(captured, seeded=200, captures=1):
+    return [MarkerOutcome(captures * (at < captured)) for at in range(seeded)]
+
+
+def estimated(markers, detections):
+    return estimate_remaining(markers, len(detections), estimate_ease(markers, detections))
+
+
+def campaigns(ease, odds=1.0, faults=60, rounds=150):
+    """The number of tests that see a marker is geometric, with these odds on one more."""
+    rng = np.random.default_rng(1)
+    for _ in range(rounds):
+        captures = rng.geometric(1 / (1 + odds), 200) - 1
+        detections = (rng.geometric(1 / (1 + odds / ease(rng)), faults) - 1).tolist()
+        markers = [MarkerOutcome(count) for count in captures.tolist()]
+        yield markers, [count for count in detections if count], detections.count(0)
+
+
+@pytest.mark.parametrize("odds", [0.2, 1, 3])
+def test_the_interval_holds_when_ease_varies_as_the_model_assumes(odds):
+    trials = campaigns(lambda rng: rng.lognormal(0, EASE_SPREAD), odds)
+    pairs = [(estimated(markers, found), left) for markers, found, left in trials]
+    assert 0.85 < statistics.median(e.remaining / left for e, left in pairs if left) < 1.15
+    assert 0.9 <= statistics.mean(e.remaining_low <= n <= e.remaining_high for e, n in pairs) < 1
+
+
+@pytest.mark.parametrize("ease", [0.4, 2.5])
+def test_the_faults_own_counts_take_out_a_good_part_of_the_plain_estimates_error(ease):
+    plain, adjusted = [], []
+    for markers, found, left in campaigns(lambda _: ease, faults=150, rounds=40):
+        plain.append(Tally(200, sum(m.captures > 0 for m in markers), len(found)).remaining / left)
+        adjusted.append(estimated(markers, found).remaining / left)
+    errors = [abs(math.log(statistics.median(ratios))) for ratios in (plain, adjusted)]
+    assert errors[1] < 0.75 * errors[0]
+
+
+@pytest.mark.parametrize(("found", "captured"), [(0, 150), (2, 20), (21, 50), (5000, 100)])
+def test_the_bounds_are_the_posteriors_quantiles(found, captured):
+    rng, caught, missed = np.random.default_rng(0), captured + 0.5, 200.5 - captured
+    deviation = math.sqrt(1 / caught + 1 / missed + 0.09)
+    odds = missed / caught * rng.lognormal(0.2, deviation, 200_000)
+    low, high = np.quantile(rng.poisson(rng.gamma(found + 1, odds)), [0.025, 0.975])
+    markers = [MarkerOutcome(int(at < captured), function=0) for at in range(200)]
+    estimate = estimate_remaining(markers, found, Ease(0.2, 0.09))
+    assert estimate.remaining_low == pytest.approx(low, abs=1, rel=0.02)
+    assert estimate.remaining_high == pytest.approx(high, abs=1, rel=0.02)
+
+
+def test_with_many_faults_and_nothing_known_of_them_it_is_the_plain_estimate():
+    markers = markers_with(130, seeded=520)
+    estimate = estimate_remaining(markers, 210, estimate_ease(markers, []))
+    assert estimate.remaining == pytest.approx(Tally(520, 130, 210).remaining, rel=0.005)
+
+
+def test_faults_that_many_tests_detect_do_not_hide_the_code_that_was_missed():
+    markers = markers_with(60, captures=4)
+    assert estimated(markers, [30] * 8).remaining > 0.8 * Tally(200, 60, 8).remaining
+
+
+def test_no_one_marker_or_test_moves_the_figure_far():
+    by_captures = [estimated(markers_with(count), [1, 2, 9]) for count in range(10, 190, 1)]
+    mixed = [MarkerOutcome(at % 4) for at in range(200)]
+    by_singles = [estimated(mixed, [1] * once + [3] * (8 - once)) for once in range(9)]
+    for series in (by_captures, by_singles):
+        assert all(0.85 < b.remaining / a.remaining < 1.2 for a, b in pairwise(series))
+
+
+def test_markers_that_may_be_impossible_are_discounted_and_widen_the_interval():
+    sure = markers_with(20, seeded=50)
+    doubtful = [MarkerOutcome(int(at < 20), 0.5) for at in range(100)]
+    assert inert_markers(sure) == 0 and 40 < inert_markers(doubtful) <= 50
+    one, other = estimated(sure, [1] * 9), estimated(doubtful, [1] * 9)
+    assert 1 <= other.remaining / one.remaining < 1.25
+    assert other.remaining_high / other.remaining > one.remaining_high / one.remaining
+    assert inert_markers([MarkerOutcome(int(at < 8), 0.1) for at in range(16)]) < 8
+
+
+def test_markers_captured_by_the_function_widen_the_interval():
+    def width(size):
+        markers = [MarkerOutcome(at // 10 % 2, function=at // size) for at in range(200)]
+        estimate = estimate_remaining(markers, 100, Ease(0, 0))
+        return estimate.remaining_high - estimate.remaining_low
+
+    assert width(10) > 1.5 * width(1)
+
+
+@pytest.mark.parametrize(
+    ("tally", "enough"),
+    [
+        (Tally(180, 2, 4), False),
+        (Tally(200, 60, 1), False),
+        (Tally(200, 10, 2), True),
+        (Tally(200, 150, 0), True),
+        (Tally(12, 6, 1), True),
+        (Tally(0, 0, 5), False),
+    ],
+)
+def test_what_is_enough_evidence(tally, enough):
+    assert has_enough_evidence(tally) is enough
+
+
+def test_chao_recovers_a_population_of_equal_faults():
+    rng = np.random.default_rng(0)
+    samples = [rng.poisson(1.0, 200).tolist() for _ in range(400)]
+    pairs = [(chao([n for n in sample if n]), sample.count(0)) for sample in samples]
+    assert statistics.mean(e.remaining / left for e, left in pairs) == pytest.approx(1, abs=0.05)
+    assert statistics.mean(e.remaining_low <= left <= e.remaining_high for e, left in pairs) > 0.92
+
+
+def test_further_effort_follows_the_rate_so_far():
+    assert further_effort(found=40, remaining=40, target=5) == pytest.approx(3)
+    assert further_effort(found=40, remaining=4, target=5) == 0
+    assert further_effort(found=40, remaining=4, target=0) == math.inf
