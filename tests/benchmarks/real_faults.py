@@ -32,7 +32,6 @@ LAYOUTS = {
     "mistune": ("src/mistune", ["tests"]),
     "more-itertools": ("more_itertools", ["tests", "-k", f"not ({_SLOW})"]),
     "pyflakes": ("pyflakes", ["pyflakes/test"]),
-    "rich": ("rich", ["tests", "-k", "not autorefresh and not brokenpipe"]),
     "sqlparse": ("sqlparse", ["tests"]),
     "tabulate": ("tabulate", ["test"]),
 }

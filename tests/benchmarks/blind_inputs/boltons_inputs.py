@@ -6,9 +6,35 @@ import random
 
 from calls import by_name, flag, items, one_of, small, unary, use
 
-MODULES = ["cacheutils", "dictutils", "formatutils", "iterutils", "listutils", "mathutils", "queueutils", "setutils", "statsutils", "strutils", "tableutils", "timeutils", "urlutils"]
+MODULES = [
+    "cacheutils",
+    "dictutils",
+    "formatutils",
+    "iterutils",
+    "listutils",
+    "mathutils",
+    "queueutils",
+    "setutils",
+    "statsutils",
+    "strutils",
+    "tableutils",
+    "timeutils",
+    "urlutils",
+]
 # These are random, read the clock, change global state or never end.
-LEFT_OUT = ["GUIDerator", "SequentialGUIDerator", "gzip_bytes", "relative_time", "decimal_relative_time", "register_scheme", "LocalTZInfo", "MinIDMap", "backoff", "backoff_iter", "frange"]
+LEFT_OUT = [
+    "GUIDerator",
+    "SequentialGUIDerator",
+    "gzip_bytes",
+    "relative_time",
+    "decimal_relative_time",
+    "register_scheme",
+    "LocalTZInfo",
+    "MinIDMap",
+    "backoff",
+    "backoff_iter",
+    "frange",
+]
 FUNCTIONS = [
     value
     for module in (importlib.import_module(f"boltons.{name}") for name in MODULES)

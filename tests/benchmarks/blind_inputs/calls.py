@@ -41,7 +41,20 @@ def use(rng, function, argument):
         made = call(rng, function, argument)
         if not inspect.isclass(function):
             return shown(made)
-        special = ["__getitem__", "__setitem__", "__delitem__", "__contains__", "__len__", "__iter__", "__eq__", "__reversed__", "__next__", "__or__", "__and__", "__sub__"]
+        special = [
+            "__getitem__",
+            "__setitem__",
+            "__delitem__",
+            "__contains__",
+            "__len__",
+            "__iter__",
+            "__eq__",
+            "__reversed__",
+            "__next__",
+            "__or__",
+            "__and__",
+            "__sub__",
+        ]
         names = [name for name in dir(function) if name[0] != "_" or name in special]
         steps = [outcome(step, made, name) for name in rng.choices(names, k=5)]
         return steps, shown(made)

@@ -8,7 +8,22 @@ from mistune.directives import Admonition, Image, RSTDirective, TableOfContents
 from mistune.renderers.markdown import MarkdownRenderer
 from mistune.renderers.rst import RSTRenderer
 
-PLUGINS = ["strikethrough", "mark", "insert", "superscript", "subscript", "footnotes", "table", "url", "abbr", "def_list", "math", "ruby", "task_lists", "spoiler"]
+PLUGINS = [
+    "strikethrough",
+    "mark",
+    "insert",
+    "superscript",
+    "subscript",
+    "footnotes",
+    "table",
+    "url",
+    "abbr",
+    "def_list",
+    "math",
+    "ruby",
+    "task_lists",
+    "spoiler",
+]
 
 
 def case(n):
