@@ -17,7 +17,7 @@ Point = tuple[int, int]
 """A line, and a column in characters."""
 
 
-class Watch(NamedTuple):
+class CopyObserver(NamedTuple):
     """An observer of an expression. `operator` is "and" or "or" for an operand's, else empty."""
 
     marker: str
@@ -34,7 +34,7 @@ class Edits:
     def __init__(self, text: str, tree: ast.Module, copy: dict[str, Any]) -> None:
         self.before: dict[Point, list[str]] = defaultdict(list)
         self.when_false: dict[Point, list[str]] = defaultdict(list)
-        self.watches: dict[tuple[Point, Point], list[Watch]] = defaultdict(list)
+        self.watches: dict[tuple[Point, Point], list[CopyObserver]] = defaultdict(list)
         self._lines = text.split("\n")
         self._nodes = statement_nodes(tree)
         self._copy = copy
@@ -89,7 +89,7 @@ class Edits:
         node = site.node
         start, end = (node.lineno, node.col_offset), (node.end_lineno, node.end_col_offset)
         self.watches[self._point(*start), self._point(*end)].append(
-            Watch(marker.id, other, operator)
+            CopyObserver(marker.id, other, operator)
         )
 
     def _start(self, function: Function, statement: int) -> Point:

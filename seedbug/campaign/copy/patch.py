@@ -9,7 +9,7 @@ from typing import Any
 import libcst as cst
 from libcst.metadata import MetadataWrapper, PositionProvider
 
-from seedbug.campaign.copy.edits import Edits, Point, Watch
+from seedbug.campaign.copy.edits import CopyObserver, Edits, Point
 from seedbug.campaign.copy.support import NAME
 from seedbug.errors import SeedbugError
 from seedbug.flow.outline import is_docstring
@@ -103,7 +103,7 @@ class _Patcher(cst.CSTTransformer):
             header = _joined(header, cst.Or(), call)
         return header
 
-    def _watched(self, node: cst.BaseExpression, watch: Watch) -> cst.BaseExpression:
+    def _watched(self, node: cst.BaseExpression, watch: CopyObserver) -> cst.BaseExpression:
         if watch.operator:
             (decides,) = self._calls([f"see({watch.marker!r}, {watch.operator == 'or'})"])
             return _joined(node, cst.And() if watch.operator == "or" else cst.Or(), decides)
