@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from seedbug.estimate.recapture import Estimate, Tally, least_whole_number
 
-EASE_SPREAD = 0.4
+EASE_SPREAD = 0.3
 """The prior standard deviation of log(ease). It is the model's only fitted constant."""
 
 CAPTURES_NEEDED = 10
@@ -53,22 +53,27 @@ class Ease(NamedTuple):
 def estimate_ease(
     markers: Sequence[MarkerOutcome], detections: Sequence[int], spread: float = EASE_SPREAD
 ) -> Ease:
-    """Update the prior by the log odds ratio of being seen by one test only, and not by several.
+    """Update the prior by how often faults and markers were seen by one test only.
 
-    `detections` has, for each fault whose tests are known, how many tests detected it. The faults'
-    counts are padded with one fault that behaves like the markers, so no counts give no shift.
+    `detections` has, for each fault whose tests are known, how many tests detected it. Their log
+    odds of being seen only once are the markers' plus a shift, whose posterior is found by
+    Laplace's method. The shift is log(ease) plus an error of the same size, since the step from
+    one test to two only resembles the step from none to one, plus the markers' sampling error.
     """
     captures = [marker.captures for marker in markers if marker.captures and marker.by_tests]
     if not captures or not detections:
         return Ease(0.0, spread**2)
     once, more = captures.count(1) + 0.5, len(captures) - captures.count(1) + 0.5
-    faults_once = detections.count(1) + once / (once + more)
-    faults_more = len(detections) + 1 - faults_once
-    log_ratio = math.log(faults_once / faults_more * more / once)
-    # The last term: the step from one test to two only resembles the step from none to one.
-    error = 1 / once + 1 / more + 1 / faults_once + 1 / faults_more + spread**2
-    weight = spread**2 / (spread**2 + error)
-    return Ease(weight * log_ratio, (1 - weight) * spread**2)
+    prior = 2 * spread**2 + 1 / once + 1 / more
+    seen_once, low, high = detections.count(1), -20.0, 20.0
+    for _ in range(50):  # Bisect for the posterior's mode, where its slope is zero.
+        shift = (low + high) / 2
+        share = once / (once + more * math.exp(-shift))
+        rising = seen_once - len(detections) * share > shift / prior
+        low, high = (shift, high) if rising else (low, shift)
+    posterior = 1 / (len(detections) * share * (1 - share) + 1 / prior)
+    weight = spread**2 / prior
+    return Ease(weight * shift, spread**2 - weight**2 * (prior - posterior))
 
 
 def estimate_remaining(markers: Sequence[MarkerOutcome], found: int, ease: Ease) -> Estimate:

@@ -12,6 +12,7 @@ import math
 import pickle
 import statistics
 import tempfile
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,7 +24,6 @@ from seedbug import Tally
 from seedbug.estimate import remaining as model
 from seedbug.results.assessment import marker_outcomes
 
-SPREADS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8)
 FEWEST_FAULTS = 15  # Packages with fewer are scored, but nothing is fitted to them.
 HEADER = """
 | {} | Faults | Spread | Median | Least | Most | Within twofold | Withheld | Interval holds \
@@ -57,16 +57,10 @@ def replayed(replayer, campaign):
     return Counts([*markers.values()], [len(f.tests) for f in inputs.faults], campaign.truth)
 
 
-def interval_score(campaigns, spread):
-    """Gneiting and Raftery's proper score, for the median and the interval, on a log scale."""
-    losses = []
-    for counts in campaigns:
-        if estimate := counts.estimate(spread):
-            figures = estimate.remaining_low, estimate.remaining, estimate.remaining_high
-            for share, figure in zip((0.025, 0.5, 0.975), figures, strict=True):
-                error = math.log1p(counts.truth) - math.log1p(figure)
-                losses.append(max(share * error, (share - 1) * error) / min(share, 1 - share))
-    return statistics.mean(losses)
+def bias(campaigns):
+    """The median of log(estimate/truth) if ease were taken to be 1."""
+    pairs = [(counts.estimate(spread=0), counts.truth) for counts in campaigns]
+    return statistics.median(math.log(e.remaining / truth) for e, truth in pairs if e and truth)
 
 
 def row(name, faults, spread, campaigns):
@@ -88,17 +82,17 @@ def row(name, faults, spread, campaigns):
 
 def score(packages, results):
     """`results` has the replayed campaigns by kind and then by package."""
-    losses = {
-        (name, kind): [interval_score(campaigns, spread) for spread in SPREADS]
-        for kind, by_package in results.items()
+    biases = [
+        (name, bias(campaigns))
+        for by_package in results.values()
         for name, campaigns in by_package.items()
         if len(packages[name].faults) >= FEWEST_FAULTS
-    }
+    ]
 
     def best_spread(left_out):
-        others = [loss for (name, _), loss in losses.items() if name != left_out]
-        totals = [sum(column) for column in zip(*others, strict=True)]
-        return SPREADS[totals.index(min(totals))] if others else model.EASE_SPREAD
+        """By the method of moments: the root mean square of the other packages' biases."""
+        squares = [value**2 for name, value in biases if name != left_out]
+        return round(math.sqrt(statistics.mean(squares)), 2) if squares else model.EASE_SPREAD
 
     for kind, by_package in results.items():
         print(HEADER.format(kind))
@@ -136,7 +130,7 @@ def main():
     packages = {name: Package(name, *places) for name in names}
     results = {"Split suite": {}, "Blind": {}}
     for name, package in packages.items():
-        replayer = Replayer(package)
+        replayer = cache(partial(Replayer, package))
         for kind, make in [("Split suite", split_suite), ("Blind", blind)]:
             if make is blind and not package.has_generator:
                 continue
@@ -144,11 +138,11 @@ def main():
             if arguments.commands:
                 for campaign in campaigns:
                     print(f"{name}, {kind.lower()} {campaign.number}", end=": ")
-                    confirm(replayer, campaign)
+                    confirm(replayer(), campaign)
                 continue
             kept = package.root / f".{make.__name__}-replays.pickle"
             if not (arguments.reuse and kept.exists()):
-                kept.write_bytes(pickle.dumps([tuple(replayed(replayer, c)) for c in campaigns]))
+                kept.write_bytes(pickle.dumps([tuple(replayed(replayer(), c)) for c in campaigns]))
             results[kind][name] = [Counts(*fields) for fields in pickle.loads(kept.read_bytes())]
     if not arguments.commands:
         score(packages, results)

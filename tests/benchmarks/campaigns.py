@@ -17,6 +17,7 @@ from seedbug.results.assessment import AssessmentInputs
 from seedbug.results.evidence import Evidence
 from seedbug.results.markers import marker_results
 from seedbug.runtime.log import CAPTURE_REPEATS
+from seedbug.seeding import candidates, planner
 from seedbug.seeding.baseline import BASELINE_REPEATS, Baseline, Seen
 from seedbug.seeding.conditions import statement_nodes
 from seedbug.seeding.following import follow
@@ -75,6 +76,25 @@ def _rows(faults, detecting):
         if (tests := detecting(fault))
         for site in fault["sites"]
     ]
+
+
+def _remember(module, name, key):
+    """Have one of the planner's slow, pure functions keep its results from campaign to campaign."""
+    function, known = getattr(module, name), {}
+
+    def remembering(*arguments):
+        if (identity := key(*arguments)) is None:
+            return function(*arguments)
+        if identity not in known:
+            known[identity] = function(*arguments), arguments  # Kept, so that ids stay unique.
+        return known[identity][0]
+
+    setattr(module, name, remembering)
+
+
+_remember(candidates, "watched_sites", lambda function, _: id(function))
+# A package's blind campaigns, which alone have no `within`, all share one baseline.
+_remember(planner, "surviving_candidates", lambda _, base, __, within: None if within else id(base))
 
 
 class Replayer:
