@@ -28,6 +28,7 @@ class Evidence:
         self._failed: dict[bool, set[str]] = {True: set(), False: set()}  # In the baseline, or not.
         self._first: dict[Identity, dict[str, Visit]] = defaultdict(dict)
         self._matcher = _Matcher(modules)
+        self.current = self._matcher.current
         self.baseline_runs = BaselineRuns()
 
     def add(self, sightings: Sightings) -> None:

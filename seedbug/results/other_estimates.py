@@ -102,6 +102,9 @@ def _growth(result: Result) -> OtherEstimate:
     answer = recommend_from_dates(dates)
     if answer.remaining is None:
         return OtherEstimate("growth", "about", answer.reason or "no answer")
+    if not answer.bounded:
+        note = "the dates do not bound the total; see `seedbug growth` for a forecast"
+        return OtherEstimate("growth", "about", note)
     note = f"the dates of {plural(len(dates), 'fault')}, up to the last"
     return OtherEstimate("growth", "about", note, answer.remaining, answer.low, answer.high)
 

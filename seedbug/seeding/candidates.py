@@ -71,7 +71,7 @@ def seedable(modules: Mapping[str, Module]) -> Iterator[tuple[str, Function]]:
     """The functions that may hold markers. Top levels and class bodies run at import."""
     for file, module in modules.items():
         for function in module.scopes:
-            excluded = len(function.left_out) == len(function.links)
+            excluded = function.left_out and len(function.left_out) == len(function.links)
             if function.kind == "function" and not function.stub and not excluded:
                 yield file, function
 

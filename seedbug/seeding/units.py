@@ -76,8 +76,10 @@ class Units:
 
 def counted_statements(scope: Function) -> int:
     """The number of a scope's statements that coverage.py's settings do not exclude."""
+    if not scope.left_out:
+        return scope.size
     excluded = sum(scope.links[link].statement >= 0 for link in scope.left_out)
-    return 0 if len(scope.left_out) == len(scope.links) > 0 else len(scope.statements) - excluded
+    return 0 if len(scope.left_out) == len(scope.links) else scope.size - excluded
 
 
 def scope_at(module: Module, line: int) -> Function:

@@ -208,3 +208,11 @@ def test_a_new_campaign_draws_afresh_and_remembers_what_was_revealed(three_files
     assert "revealed" not in warning_ids(three_files)
     assert next_campaign(1000) == next_campaign(1000)
     assert "revealed" in warning_ids(three_files)
+
+
+def test_a_run_of_a_large_project_draws_its_markers_from_all_over(project):
+    for name in "ab":
+        project.write(f"{name}.py", "".join(statements(5, f"f{n}") for n in range(100)))
+    project.run("import a; [f(0) for name, f in vars(a).items() if name[0] == 'f']")
+    tally = project.result(markers=10).tally
+    assert (tally.seeded, tally.captured) == (10, 5)
