@@ -52,10 +52,10 @@ def test_a_campaign_in_every_format(project):
         fit[b]["remaining"] for b in ("bound", "depth_bound")
     ]
     assert others["trial"]["remaining"] == pytest.approx(9 * 1 / 3)
-    assert others["growth"]["remaining"] == recommend_from_dates(dates).remaining > 0
+    assert others["growth"]["remaining"] is None and not recommend_from_dates(dates).bounded
     result, revealed = project.result(), project.result(reveal=True)
     texts = {form: seedbug.render(result, form) for form in FORMATS}
-    for words in ("Chao", "Path fit", "the dates of 9 faults", "3 of 4 live faults caught"):
+    for words in ("Chao", "Path fit", "do not bound the total", "3 of 4 live faults caught"):
         assert all(words in texts[form] for form in ("text", "markdown", "html")), words
 
     triggers = {m.place.trigger for m in revealed.markers if m.kind == "path"}
