@@ -12,7 +12,7 @@ import click
 from seedbug.cli.options import warn
 from seedbug.cli.table_options import read_and_warn, with_table_options
 from seedbug.errors import SeedbugError
-from seedbug.text import plural, printable, some
+from seedbug.text import plural, some, wrapped
 
 if TYPE_CHECKING:
     from seedbug.store.ledger import Ledger
@@ -54,7 +54,7 @@ def import_(file: Path, table: TableOptions, replace: bool, dry_run: bool) -> No
         )
     if dry_run:
         click.echo("\n".join(_preview(changes, found, ledger)))
-    click.echo(printable(" ".join(_summary(changes, len(faults), len(ledger.faults), dry_run))))
+    click.echo("\n".join(wrapped(_summary(changes, len(faults), len(ledger.faults), dry_run))))
 
 
 def _preview(changes: ImportChanges, found: FaultFile, ledger: Ledger) -> list[str]:
@@ -84,11 +84,14 @@ def _short(title: str | None) -> str:
 def _summary(changes: ImportChanges, read: int, total: int, dry_run: bool) -> Iterator[str]:
     known = read - len(changes.added)
     again = f" ({known:,} already known)" if known else ""
-    yield f"{'Would import' if dry_run else 'Imported'} {plural(read, 'fault')}{again}."
+    imports, takes, has = (
+        ("Would import", "Would take out", "would have")
+        if dry_run
+        else ("Imported", "Took out", "has")
+    )
     if changes.taken_out:
-        verb = "Would take out" if dry_run else "Took out"
-        yield f"{verb} {len(changes.taken_out):,} from earlier imports: {some(changes.taken_out)}."
-    yield f"The ledger {'would have' if dry_run else 'has'} {plural(total, 'fault')}."
+        yield f"{takes} {len(changes.taken_out):,} from earlier imports: {some(changes.taken_out)}."
+    yield f"{imports} {plural(read, 'fault')}{again}. The ledger {has} {plural(total, 'fault')}."
     if changes.absent:
         yield (
             f"Earlier imports gave {len(changes.absent):,} of them, which this one does not: "
