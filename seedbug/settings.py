@@ -38,6 +38,7 @@ class Settings(NamedTuple):
     allocation: str = "proportional"
     units: str | Mapping[str, tuple[str, ...]] = "file"
     random_seed: int = 0
+    history_commits: int = 3000
     fail_under: float | None = None
     fail_under_cover: float | str | None = None
     fail_under_file: float | None = None
@@ -168,6 +169,7 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "allocation": _one_of("proportional", "uniform"),
     "units": _units,
     "random_seed": _whole(-(2**63), 2**64),
+    "history_commits": _whole(0, 10_000_000),
     "fail_under": _PERCENT,
     "fail_under_cover": _cover_limit,
     "fail_under_file": _PERCENT,

@@ -8,6 +8,8 @@ from seedbug.cli.options import format_option
 from seedbug.errors import SeedbugError
 from seedbug.text import plural, printable
 
+_SHARE = "Commit seedbug-shared.jsonl, so that the team and CI have the same marks."
+
 
 @click.group("infeasible")
 def command() -> None:
@@ -21,13 +23,15 @@ def add(ids: tuple[str, ...], reason: str | None) -> None:
     """Mark missing paths, by the ids that `seedbug report --missing` shows."""
     from seedbug.cli.report import recorded_result
     from seedbug.project.model import open_project
-    from seedbug.report.advice.words import Wording, title
-    from seedbug.results.paths.missing import Ranking
+    from seedbug.report.advice.words import title, wording_of
+    from seedbug.results.paths.missing import with_gains
+    from seedbug.results.paths.ranking import Ranking
     from seedbug.store.infeasible import add_marks, new_mark
 
     project = open_project()
     result = recorded_result(project)
-    missing = {path.id: path for path in Ranking(result).all()}
+    missing = {path.id: path for f in result.functions for path in with_gains(result, f)}
+    ranking = Ranking(result)
     known = {mark.id for mark in result.infeasible if mark.state == "marked"}
     marks, lines = [], []
     for key in dict.fromkeys(ids):
@@ -40,11 +44,23 @@ def add(ids: tuple[str, ...], reason: str | None) -> None:
                 "it, or its code has changed. See `seedbug report --missing`."
             )
         function, path = missing[key].function, missing[key].path
-        words = Wording(function.graph).path(path) if path else "the whole of it"
+        words = wording_of(ranking.adviser(function)).path(path) if path else "the whole of it"
         marks.append(new_mark(key, function.file, function.graph, path, words, reason))
         lines.append(f"Marked {key} in {function.file}, {title(function.name)}: {words}.")
     add_marks(project, marks)
     click.echo("\n".join(map(printable, lines)))
+    click.echo(_SHARE)
+
+
+@command.command()
+def suggest() -> None:
+    """List the missing paths that no test can take here, with their ids and the reason."""
+    from seedbug.cli.report import recorded_result
+    from seedbug.project.model import open_project
+    from seedbug.report.advice.text import left_out_lines
+
+    lines = list(left_out_lines(recorded_result(open_project())))
+    click.echo("\n".join(lines) or "No missing path is known to be out of reach.")
 
 
 @command.command("list")
@@ -72,4 +88,4 @@ def remove(ids: tuple[str, ...]) -> None:
     from seedbug.store.infeasible import remove_marks
 
     remove_marks(open_project(), ids)
-    click.echo(f"Removed {plural(len(set(ids)), 'mark')}.")
+    click.echo(f"Removed {plural(len(set(ids)), 'mark')}. {_SHARE}")

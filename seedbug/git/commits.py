@@ -6,11 +6,12 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from seedbug.git.changelog import Listed, is_changelog, is_fix_note, listed_by_edit
 from seedbug.git.command import git, read_blobs
 from seedbug.git.versions import Difference, compare, split_functions
+from seedbug.progress import progress
 
 MOST_FILES = 8
 """A commit that edits more Python files is a sweep, and its files are not compared."""
@@ -77,6 +78,13 @@ def list_commits(root: Path, span: str, most: int = -1) -> list[str]:
 
 def read_commits(root: Path, ids: Sequence[str], offline: bool = False) -> Iterator[Commit]:
     """These commits, in order. Files are named relative to `root`, and those outside left out."""
+    with progress("Reading history", len(ids)) as advance:
+        for commit in _read(root, ids, offline):
+            yield commit
+            advance()
+
+
+def _read(root: Path, ids: Sequence[str], offline: bool) -> Iterator[Commit]:
     for start in range(0, len(ids), _BATCH):
         log = git(root, *_LOG, stdin="\n".join(ids[start : start + _BATCH]), offline=offline)
         entries = [entry.split("\0") for entry in log.split("\0\1")[1:]]
@@ -90,6 +98,20 @@ def read_commits(root: Path, ids: Sequence[str], offline: bool = False) -> Itera
             edits = tuple(_edit(row, versions if row in compared else None) for row in rows)
             listed = _listed(rows, texts)
             yield Commit(commit, (*parents.split(),), date, message.strip(), edits, listed)
+
+
+def flatten(commit: Commit) -> tuple[Any, ...]:
+    """A commit as built-in types, for `marshal`."""
+    edits = [
+        (file, was, difference and tuple(difference)) for file, was, difference in commit.edits
+    ]
+    return (*commit[:4], edits, commit.listed)
+
+
+def restore(row: tuple[Any, ...]) -> Commit:
+    """The inverse of `flatten`."""
+    edits = tuple(FileEdit(file, was, parts and Difference(*parts)) for file, was, parts in row[4])
+    return Commit._make((*row[:4], edits, row[5]))
 
 
 def _rows(fields: Sequence[str]) -> Iterator[_Row]:

@@ -15,8 +15,7 @@ from seedbug.git.commits import Commit, FileEdit, is_test, list_commits, read_co
 from seedbug.git.evidence import Judgement, judge, listing
 from seedbug.git.overrides import FILE, read_overrides
 from seedbug.git.topics import Topic, topics
-from seedbug.git.versions import compare, split_functions
-from seedbug.progress import progress
+from seedbug.git.versions import Difference, compare, split_functions
 
 _PASSED_OVER_WITHIN = 25  # A changelog is being kept where it lists a topic this near on each side.
 
@@ -43,12 +42,16 @@ class Change(NamedTuple):
     @property
     def functions(self) -> set[tuple[str, str]]:
         """The file and name of each outermost function whose behaviour it changes."""
-        return {
-            (file, name)
-            for file, edits in self.edits.items()
-            for edit in edits
-            for name in (edit.difference.changed if edit.difference else ())
-        }
+        return {(file, name) for file, part in self._differences() for name in part.changed}
+
+    @property
+    def added(self) -> set[tuple[str, str]]:
+        """The file and name of each outermost function that it adds."""
+        return {(file, name) for file, part in self._differences() for name in part.added}
+
+    def _differences(self) -> list[tuple[str, Difference]]:
+        edits = self.edits.items()
+        return [(file, edit.difference) for file, own in edits for edit in own if edit.difference]
 
 
 def fix_commits(root: Path, span: str, files: Collection[str]) -> list[Change]:
@@ -61,11 +64,7 @@ def read_changes(root: Path, span: str, files: Collection[str]) -> list[Change]:
     ids = list_commits(root, revision(span))
     if not ids:
         return []
-    commits = []
-    with progress("Reading history", len(ids)) as advance:
-        for commit in read_commits(root, ids):
-            commits.append(commit)
-            advance()
+    commits = list(read_commits(root, ids))
     numbers = changelog_numbers(root, commits)
     return judged(commits, files, numbers, read_overrides(root), renames_since(root, ids[0]))
 

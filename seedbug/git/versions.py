@@ -17,6 +17,11 @@ OUTSIDE = "<module>"
 
 _BOUNDARY = re.compile(r"\n(?:([ \t]*)(?:(?:async )?(def|class) +(\w+)|@)|[A-Za-z_])")
 _COMMENT = re.compile(r"(?m)(^|\s)#.*")
+_CONTROL = re.compile(
+    r"""(?s)"{3}.*?"{3}|'{3}.*?'{3}|"[^"\n]*"|'[^'\n]*'|#[^\n]*|\bif [\w.]*TYPE_CHECKING|"""
+    r"(\b(?:if|for|while|try|except|return|raise|and|or|not)\b|[=!]=)"
+)
+_HEADER_END = re.compile(r"(?m): *(?:#.*)?$")
 _TYPING = re.compile(r"typing|typing_extensions|__future__|collections\.abc")
 _METADATA = re.compile(r"(?i)_*(version\w*|author|copyright|license)_*")
 _NO_EFFECT = ("annotation", "returns", "type_comment", "type_params", "type_ignores", "kind", "ctx")
@@ -71,13 +76,10 @@ def compare(old: dict[str, str], new: dict[str, str]) -> Difference:
     for name in names:
         before, after = old.get(name, ""), new.get(name, "")
         if name in old and name in new:
-            trees = _parse(before), _parse(after)
-            if trees[0] is None or trees[1] is None:
-                if _bare(before) == _bare(after):
-                    continue
-            elif _same(*trees):
+            is_plain = name != OUTSIDE and _control_words(before) != _control_words(after)
+            if not is_plain and _same_behaviour(before, after):
                 continue
-            elif name != OUTSIDE and _parameters(trees[1]) > _parameters(trees[0]):
+            if name != OUTSIDE and _gained_parameter(before, after):
                 widened.append(name)
             changed.append(name)
         lines.update(map(str.strip, after.split("\n")))
@@ -114,10 +116,26 @@ def _bare(text: str) -> str:
     return "".join(_COMMENT.sub("", text).split()).replace("'", '"')
 
 
-def _parameters(tree: ast.Module) -> int:
-    node = tree.body[0]
-    node = node.body[0] if isinstance(node, ast.If) else node
-    return len(node.args.args + node.args.kwonlyargs) if hasattr(node, "args") else 0
+def _control_words(text: str) -> list[str]:
+    """The keywords and comparisons of a function's code. Where they differ, no parse is needed."""
+    return [word for word in _CONTROL.findall(text) if word]
+
+
+def _same_behaviour(before: str, after: str) -> bool:
+    old, new = _parse(before), _parse(after)
+    return _same(old, new) if old and new else _bare(before) == _bare(after)
+
+
+def _gained_parameter(before: str, after: str) -> bool:
+    old, new = (_HEADER_END.split(text, 1)[0].strip() for text in (before, after))
+    return old != new and _parameters(new) > _parameters(old) >= 0
+
+
+def _parameters(header: str) -> int:
+    match _parse(f"{header}: pass"):
+        case ast.Module([ast.FunctionDef(args=given) | ast.AsyncFunctionDef(args=given)]):
+            return len(given.posonlyargs + given.args + given.kwonlyargs)
+    return -1
 
 
 def _same(old: object, new: object) -> bool:

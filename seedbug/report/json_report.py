@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from seedbug.report.advice.json_report import infeasible_data, missing_data
+from seedbug.report.advice.json_report import advice_data, infeasible_data
 from seedbug.report.estimate.json_report import campaign_data
 from seedbug.report.json_values import dumps, not_measured_data
 from seedbug.report.trial import summary_data
@@ -18,6 +18,7 @@ def render(result: Result) -> str:
 
 def document(result: Result) -> dict[str, Any]:
     """The result as built-in types."""
+    ranks, paths = advice_data(result)
     return {
         "depth": result.depth,
         "r": result.r,
@@ -26,7 +27,7 @@ def document(result: Result) -> dict[str, Any]:
         "coverage": result.coverage(),
         **_counts(result, None),
         "coverage_config": result.coverage_config.file,
-        "functions": [_function(function) for function in result.functions],
+        "functions": [_function(f) | rank for f, rank in zip(result.functions, ranks, strict=True)],
         "files": [
             {
                 "file": file.file,
@@ -40,7 +41,7 @@ def document(result: Result) -> dict[str, Any]:
             }
             for file in result.files
         ],
-        "missing": missing_data(result),
+        **paths,
         "infeasible": infeasible_data(result.infeasible),
         "diff": result.diff,
         "not_measured": not_measured_data(result.not_measured),

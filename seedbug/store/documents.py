@@ -30,6 +30,11 @@ def read_document(path: Path, shape: type[T]) -> T | None:
         raise SeedbugError(f"{path} cannot be read: {error.strerror}.") from None
     except (ValueError, RecursionError) as error:
         raise _damaged(path, f"it is not valid JSON ({error})") from None
+    return decode_document(path, data, shape)
+
+
+def decode_document(path: Path, data: Any, shape: type[T]) -> T:
+    """The dataclass that parsed JSON stands for. Errors name `path`."""
     version = data.pop("format", None) if isinstance(data, dict) else None
     if type(version) is not int or version < 1:
         raise _damaged(path, "it has no format version")

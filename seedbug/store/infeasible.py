@@ -1,10 +1,9 @@
-"""The stored list of paths that users have marked as infeasible."""
+"""The paths that users have marked as infeasible."""
 
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from seedbug.errors import SeedbugError
@@ -12,9 +11,13 @@ from seedbug.flow.model import Function, Path
 from seedbug.project.model import Project
 from seedbug.seeding.following import anchor_of, strides_of
 from seedbug.seeding.plan import Anchor, Stride
-from seedbug.store.documents import locked, read_document, write_document
+from seedbug.store.documents import read_document
+from seedbug.store.shared import read_shared, time_after, write_shared
 
 FILE = "infeasible.json"
+"""Where seedbug 0.1 kept marks, in the data directory. It is read, and never written."""
+
+_KIND = "infeasible"
 
 
 @dataclass(frozen=True)
@@ -22,7 +25,7 @@ class InfeasibleMark:
     """A path, by the statements of the function as it was. An empty one is the whole function.
 
     `decisions` are the statements that steer the path: the mark lapses if one of them changes. A
-    removed mark keeps its entry, so that `combine` does not bring it back.
+    removed mark keeps its entry, so that a merge or `combine` does not bring it back.
     """
 
     id: str
@@ -56,39 +59,30 @@ def load_marks(project: Project) -> list[InfeasibleMark]:
 
 def add_marks(project: Project, marks: Sequence[InfeasibleMark]) -> None:
     """Store marks, in place of any with the same ids."""
-    with _editing(project) as entries:
-        entries.update((mark.id, mark) for mark in marks)
+    entries = _entries(project)
+    new = [replace(mark, changed=time_after(entries.get(mark.id))) for mark in marks]
+    write_shared(project, _KIND, InfeasibleMark, [*entries.values(), *new])
 
 
 def remove_marks(project: Project, ids: Sequence[str]) -> None:
     """Remove all of these marks, or none if one is unknown."""
-    with _editing(project) as entries:
-        for key in dict.fromkeys(ids):
-            if key not in entries or entries[key].removed:
-                raise SeedbugError(f'no path "{key}" is marked. See `seedbug infeasible list`.')
-            entries[key] = replace(entries[key], changed=time.time(), removed=True)
+    entries = _entries(project)
+    for key in dict.fromkeys(ids):
+        if key not in entries or entries[key].removed:
+            raise SeedbugError(f'no path "{key}" is marked. See `seedbug infeasible list`.')
+        entries[key] = replace(entries[key], changed=time_after(entries[key]), removed=True)
+    write_shared(project, _KIND, InfeasibleMark, entries.values())
 
 
 def merge_infeasible(project: Project, other: Project) -> None:
-    """Take in another data directory's marks. The later change wins, in any order of merging.
+    """Take in the marks of another data directory, and of the checkout that holds it.
 
-    This takes the directory's lock, so the caller must not hold it.
+    The later change wins. This takes the directory's lock, so the caller must not hold it.
     """
-    if theirs := _entries(other):
-        with _editing(project) as entries:
-            for key, mark in theirs.items():
-                entries[key] = max(mark, entries.get(key, mark), key=lambda m: (m.changed, repr(m)))
+    if theirs := _entries(other._replace(root=other.directory.parent)):
+        write_shared(project, _KIND, InfeasibleMark, theirs.values())
 
 
 def _entries(project: Project) -> dict[str, InfeasibleMark]:
     stored = read_document(project.directory / FILE, _MarksFile)
-    return {mark.id: mark for mark in stored.marks} if stored else {}
-
-
-@contextmanager
-def _editing(project: Project) -> Iterator[dict[str, InfeasibleMark]]:
-    with locked(project.create_directory()):
-        entries = _entries(project)
-        yield entries
-        marks = tuple(entries[key] for key in sorted(entries))
-        write_document(project.directory / FILE, _MarksFile(marks))
+    return read_shared(project.root, _KIND, InfeasibleMark, stored.marks if stored else ())

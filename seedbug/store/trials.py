@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import hashlib
-import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from seedbug.errors import SeedbugError
 from seedbug.project.model import Project
-from seedbug.store.documents import locked, read_document, write_document
+from seedbug.store.documents import read_document, write_document
+from seedbug.store.shared import read_shared, time_after, write_shared
 
 FOLDER = "trials"
 DISMISSED = "dismissed.json"
+"""Where seedbug 0.1 kept dismissals, in FOLDER. It is read, and never written."""
+
 VERDICTS = ("caught", "missed", "unreached", "timeout", "error")
+_KIND = "dismissed"
 
 
 @dataclass(frozen=True)
@@ -72,11 +75,15 @@ class TrialRecord:
 
 @dataclass(frozen=True)
 class Dismissal:
-    """One that is withdrawn keeps its entry, so that `combine` does not bring it back."""
+    """A live fault that a user left out. `place` is only for those who review the decision.
+
+    One that is withdrawn keeps its entry, so that a merge or `combine` does not bring it back.
+    """
 
     id: str
     changed: float
     withdrawn: bool = False
+    place: str | None = None
 
 
 @dataclass(frozen=True)
@@ -98,30 +105,33 @@ def save_trial(project: Project, record: TrialRecord) -> None:
 
 def merge_trials(project: Project, other: Project) -> None:
     """Take in another directory's trials and dismissals. Order and repeats make no difference."""
-    theirs, dismissals = stored_trials(other), _dismissals(other)
+    theirs = stored_trials(other)
+    dismissals = _dismissals(other._replace(root=other.directory.parent))
     mine = {record.id: record for record in stored_trials(project)}
     for record in theirs:
         known = mine.get(record.id)
         if known is None or (known.revision, repr(known)) < (record.revision, repr(record)):
             save_trial(project, record)
     if dismissals:
-        _record_dismissals(project, dismissals)
+        write_shared(project, _KIND, Dismissal, dismissals.values())
 
 
 def dismissed_ids(project: Project) -> set[str]:
     """The faults that the user has declared harmless."""
-    return {entry.id for entry in _dismissals(project) if not entry.withdrawn}
+    return {entry.id for entry in _dismissals(project).values() if not entry.withdrawn}
 
 
 def dismiss(project: Project, ids: Sequence[str], withdraw: bool = False) -> None:
     """Leave faults out of this trial and all later ones, or with `withdraw` count them again."""
-    known = dismissed_ids(project)
-    if not withdraw:
-        known |= {fault.id for record in stored_trials(project) for fault in record.faults}
-    for unknown in sorted(set(ids) - known):
+    entries = _dismissals(project)
+    known = {key: entry.place for key, entry in entries.items() if not entry.withdrawn}
+    for record in () if withdraw else stored_trials(project):
+        known.update((f.id, f"{f.file}:{f.line} {f.kind}") for f in record.faults)
+    for unknown in sorted(set(ids) - known.keys()):
         cause = "is not dismissed" if withdraw else "is not a fault of any stored trial"
         raise SeedbugError(f'"{unknown}" {cause}. A trial prints each fault\'s id above its diff.')
-    _record_dismissals(project, [Dismissal(key, time.time(), withdraw) for key in ids])
+    new = [Dismissal(key, time_after(entries.get(key)), withdraw, known[key]) for key in ids]
+    write_shared(project, _KIND, Dismissal, [*entries.values(), *new])
 
 
 def source_digest(source: bytes) -> str:
@@ -135,14 +145,6 @@ def _folder(project: Project) -> Path:
     return folder
 
 
-def _dismissals(project: Project) -> tuple[Dismissal, ...]:
+def _dismissals(project: Project) -> dict[str, Dismissal]:
     stored = read_document(project.directory / FOLDER / DISMISSED, _Dismissals)
-    return stored.entries if stored else ()
-
-
-def _record_dismissals(project: Project, new: Iterable[Dismissal]) -> None:
-    folder = _folder(project)
-    with locked(folder):
-        both = sorted([*_dismissals(project), *new], key=lambda e: (e.id, e.changed, e.withdrawn))
-        latest = {entry.id: entry for entry in both}
-        write_document(folder / DISMISSED, _Dismissals(tuple(latest.values())))
+    return read_shared(project.root, _KIND, Dismissal, stored.entries if stored else ())

@@ -122,7 +122,7 @@ def test_names_stay_text(project):
     tokens = MarkdownIt("js-default", {"html": True}).parse(seedbug.render(result, "markdown"))
     cells = [[(part.type, part.content) for part in token.children or ()] for token in tokens]
     assert [("text", spelled)] in cells
-    assert [("text", "<module>: never imported (2 statements)")] in cells
+    assert any(("text", "<module>") in cell for cell in cells)
 
 
 @pytest.mark.parametrize(

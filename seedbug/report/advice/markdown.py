@@ -2,24 +2,37 @@
 
 from __future__ import annotations
 
-from seedbug.report.advice import rows as advice_rows
-from seedbug.report.advice.words import missing_words, title
-from seedbug.report.markup import markdown_table
+from seedbug.report.advice.items import ORDER, Item, next_items
+from seedbug.report.markup import escaped
 from seedbug.results.model import Result
-from seedbug.results.paths.missing import Ranking
+from seedbug.results.paths.ranking import Ranking
+from seedbug.text import printable
 
 _NEXT = 10
 
 
 def advice_blocks(result: Result) -> list[str]:
-    rows = [
-        [
-            f"{missing.function.file}:{missing.line}",
-            f"{title(missing.function.name)}: {missing_words(missing)}",
-            advice_rows.gain(missing.gain),
-            missing.id,
-        ]
-        for missing in Ranking(result).best(_NEXT)
+    """A heading and a numbered list, or nothing if there is no path to try."""
+    ranking = Ranking(result)
+    items = next_items(ranking, _NEXT)
+    if not items:
+        return []
+    note = escaped(ranking.history.note or "")
+    return ["### Test next", f"Ordered {ORDER}. {note}".strip(), "\n".join(map(_entry, items))]
+
+
+def _entry(item: Item) -> str:
+    place = escaped(f"{item.file}:{item.line}")
+    lines = [
+        f"{item.rank}. **{escaped(item.name)}**, {place}, score {item.score}: {item.reason}",
+        f"    - Try: {_with_code(item.words)} (id {item.id})",
     ]
-    header = ["Place", "Missing path", "C* to gain", "Id"]
-    return ["### Test next", markdown_table(header, rows, [2])] if rows else []
+    if item.closest_test:
+        lines.append(f"    - Closest test: {escaped(item.closest_test)}")
+    return "\n".join([f"\n{item.heading}:\n", *lines] if item.heading else lines)
+
+
+def _with_code(words: str) -> str:
+    """Quoted code stays in its backticks. It never holds one itself."""
+    parts = enumerate(words.split("`"))
+    return "`".join(printable(part) if at % 2 else escaped(part) for at, part in parts)

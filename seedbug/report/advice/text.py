@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from seedbug.report.advice import rows as advice_rows
-from seedbug.report.advice.words import Wording, missing_words, title
+from seedbug.report.advice import rows
+from seedbug.report.advice.items import ORDER, next_items
+from seedbug.report.advice.words import title, wording_of
 from seedbug.report.columns import table
 from seedbug.results.model import Infeasible, Result
-from seedbug.results.paths.missing import Missing, Ranking
-from seedbug.text import printable
+from seedbug.results.paths.missing import Missing
+from seedbug.results.paths.ranking import Ranking
+from seedbug.text import plural, printable
 
 _LISTED = 10
 _LISTED_BRIEFLY = 5
+_INDENT = " " * 10
 
 
 def section(result: Result, brief: bool, missing: bool) -> Iterable[str]:
@@ -24,30 +27,58 @@ def infeasible_lines(marks: Sequence[Infeasible]) -> list[str]:
     """What `seedbug infeasible list` prints."""
     if not marks:
         return ["No path is marked as infeasible."]
-    return table(advice_rows.INFEASIBLE, advice_rows.infeasible_rows(marks), left=range(5))
+    return table(rows.INFEASIBLE, rows.infeasible_rows(marks), left=range(5))
 
 
-def _next(result: Result, count: int) -> list[str]:
-    best = Ranking(result).best(count) if any((result.whole or result).tested) else []
-    heading = "Test next, by the C* to gain and the unit's faults so far:"
-    more = "`seedbug report --missing` lists all. `seedbug infeasible add ID` rules one out."
-    return [heading, *map(_entry, best), more] if best else []
+def left_out_lines(result: Result) -> Iterator[str]:
+    """What `seedbug infeasible suggest` prints."""
+    ranking = Ranking(result)
+    for function in result.functions:
+        for missing, reason in ranking.paths(function).left_out:
+            words = wording_of(ranking.adviser(function)).missing(missing)
+            yield f"{missing.id}  {_entry(missing, words)}: {reason}"
+
+
+def _next(result: Result, count: int) -> Iterator[str]:
+    ranking = Ranking(result)
+    items = next_items(ranking, count) if any((result.whole or result).tested) else []
+    if not items:
+        return
+    yield f"Test next, {ORDER}"
+    for item in items:
+        if item.heading:
+            yield f"{item.heading}:"
+        place = f"{item.file}:{item.line} {item.name}"
+        yield printable(f"{item.rank:>2}. {item.score:>5} {place}: {item.reason}")
+        yield printable(f"{_INDENT}Try: {item.words}  [{item.id}]")
+        if item.closest_test:
+            yield printable(f"{_INDENT}Closest test: {item.closest_test}")
+    yield "`seedbug report --missing` lists all. `seedbug infeasible add ID` rules one out."
+    if ranking.history.note:
+        yield printable(ranking.history.note)
 
 
 def _all_missing(result: Result) -> Iterator[str]:
     if result.tested == result.total:
         yield "No path is missing."
         return
-    yield "Missing paths (the C* to gain from each, and its id for `seedbug infeasible add`):"
-    ranking = Ranking(result)
-    for function in result.functions:
-        wording = Wording(function.graph)
-        for missing in sorted(ranking.within(function), key=lambda m: (len(m.path), m.line)):
-            yield _entry(missing, wording)
+    yield "Missing paths, function by function in the order of rank (rank, id, place and path):"
+    ranking, left_out = Ranking(result), 0
+    for function, rank in ranking.functions():
+        paths = ranking.paths(function)
+        left_out += len(paths.left_out)
+        if paths.advised:
+            wording = wording_of(ranking.adviser(function))
+            for missing in paths.advised:
+                yield f"{rank or '-':>5}  {missing.id}  {_entry(missing, wording.missing(missing))}"
+    if left_out:
+        yield (
+            f"Not listed: {plural(left_out, 'path')} that no test can take here. See "
+            "`seedbug infeasible suggest`."
+        )
 
 
-def _entry(missing: Missing, wording: Wording | None = None) -> str:
+def _entry(missing: Missing, words: str) -> str:
     """One line however long, so that it can be searched for."""
-    place = f"{missing.function.file}:{missing.line} {title(missing.function.name)}"
-    words = printable(f"{place}: {missing_words(missing, wording)}")
-    return f"{advice_rows.gain(missing.gain):>8}  {missing.id}  {words}"
+    function = missing.function
+    return printable(f"{function.file}:{missing.line} {title(function.name)}: {words}")

@@ -1,27 +1,30 @@
-"""A path in words: "line 41 true, then the loop at 44 runs zero times, then the return at 52"."""
+"""A path in words: "`if a` (line 4) is true, then the loop over `rows` (line 7) ends"."""
 
 from __future__ import annotations
 
-from collections import defaultdict
+import ast
 from collections.abc import Iterator
 
 from seedbug.flow.model import Function, Link, Path
 from seedbug.results.model import Infeasible
-from seedbug.results.paths.decisions import Choice, all_choices
+from seedbug.results.paths.advice import Adviser
+from seedbug.results.paths.decisions import Chains, Choice
 from seedbug.results.paths.missing import Missing
+from seedbug.results.paths.syntax import Syntax
 from seedbug.text import plural
 
 _JUMPS = ("return", "raise", "break", "continue")
-_CHOICES = {
-    "true": "line {} true",
-    "false": "line {} false",
-    "try": "the try at {}",
-    "except": "the handler at {}",
-    "case": "the case at {} matches",
-    "nomatch": "no case of the match at {} fits",
+_LONGEST_QUOTE = 70
+_VERBS = {
+    "true": "is true",
+    "false": "is false",
+    "try": "begins",
+    "except": "catches",
+    "case": "matches",
+    "nomatch": "matches no case",
 }
 # By whether the link before is inside the loop. None: the path starts here.
-_LOOPS = {
+_LOOP_VERBS = {
     ("enter", None): "runs",
     ("enter", False): "starts",
     ("enter", True): "goes round again",
@@ -30,95 +33,141 @@ _LOOPS = {
     ("leave", True): "ends",
 }
 
+Step = tuple[str, str]
+"""A piece of code, and what it does."""
+
 
 def title(name: str) -> str:
     """A function's name, as it stands before one of its paths."""
     return name if name == "<module>" else f"{name}()"
 
 
-def missing_words(missing: Missing, wording: Wording | None = None) -> str:
-    """The path, and how much untested code lies behind it."""
-    graph = missing.function.graph
-    words = (wording or Wording(graph)).path(missing.path, missing.turn)
-    count = sum(graph.links[link].statement >= 0 for link in missing.behind)
-    if not count:
-        return words
-    if missing.path:
-        return f"{words} (and {plural(count, 'statement')} behind it)"
-    return f"{words} ({plural(count, 'statement')})"
-
-
 def mark_words(mark: Infeasible) -> str:
-    """With today's line numbers, if the path is still there."""
+    """A marked path, with today's line numbers if it is still there."""
     if mark.graph is None:
         return mark.words
     return Wording(mark.graph).path(mark.path) if mark.path else "the whole of it"
 
 
-class Wording:
-    """Words for the paths of one function. What the other steps imply goes unsaid."""
+def wording_of(adviser: Adviser, quoting: bool = True) -> Wording:
+    """The words for the function of an adviser, which has read its code already."""
+    return Wording(adviser.syntax.graph, adviser.syntax, adviser.chains, quoting)
 
-    def __init__(self, function: Function) -> None:
-        self._function = function
+
+class Wording:
+    """Words for the paths of one function. A step that the other steps imply is left out.
+
+    Without `syntax` only a statement's first line can be quoted. Without `quoting`, lines are
+    named by number alone, for a reader who has the source in view.
+    """
+
+    def __init__(
+        self,
+        function: Function,
+        syntax: Syntax | None = None,
+        chains: Chains | None = None,
+        quoting: bool = True,
+    ) -> None:
+        self._function, self._syntax, self._quoting = function, syntax, quoting
+        self._chains = chains or Chains(function)
         self._bodies: dict[int, range] = {}
-        self._ways_in: dict[int, list[Link]] = defaultdict(list)
-        self._links = [
-            link._replace(choices=tuple(chain))
-            for link, chain in zip(function.links, all_choices(function), strict=True)
-        ]
-        for link in self._links:
-            self._ways_in[link.end].append(link)
+        self._subjects: dict[int, str] = {}
+
+    def missing(self, missing: Missing) -> str:
+        """A missing path, and how much untested code lies behind it."""
+        words = self.path(missing.path, missing.turn)
+        count = sum(self._function.links[link].statement >= 0 for link in missing.behind)
+        if not count:
+            return words
+        if missing.path:
+            return f"{words} (and {plural(count, 'statement')} behind it)"
+        return f"{words} ({plural(count, 'statement')})"
 
     def path(self, path: Path, turn: Choice | None = None) -> str:
         """The empty path stands for a function that never ran. A `turn` is always told."""
         if not path:
             return "never imported" if self._function.kind == "module" else "never runs"
-        links = [self._links[link] for link in path]
-        lead = self._lead_in(links[0]) if len(links) > 1 else None
-        links[:0] = lead or ()
-        steps = []
-        for at, link in enumerate(links):
-            said = list(self._choices(link, links[at - 1] if at else None, turn))
-            if link.statement >= 0:
-                statement = self._function.statements[link.statement]
-                if statement.kind in _JUMPS:
-                    said.append((f"the {statement.kind} at {statement.line}", ""))
-                elif not said and (at == len(links) - 1 or (at == 0 and lead is None)):
-                    said.append((f"line {statement.line}", ""))
-            steps += said
+        lead = self._chains.lead_in(path[0]) if len(path) > 1 else ()
+        links = [self._chains.links[link] for link in (*(lead or ()), *path)]
+        told = [
+            list(self._steps(link, links[at - 1] if at else None, turn))
+            for at, link in enumerate(links)
+        ]
+        for at, step in self._normal_ends(links):
+            told[at].insert(0, step)
+        # A path must not read like a shorter one, which has been tested.
+        if not told[0] and (lead is None or not any(told[:-1])):
+            first = len(lead or ())
+            told[first] = told[first] or [(self._subject(links[first].statement), "runs")]
+        if not told[-1]:
+            told[-1] = [(self._subject(links[-1].statement), "runs")]
+        steps = [step for said in told for step in said]
         return ", then ".join(
-            verb if at and verb and subject == steps[at - 1][0] else f"{subject} {verb}".strip()
+            verb if at and subject == steps[at - 1][0] else f"{subject} {verb}"
             for at, (subject, verb) in enumerate(steps)
         )
 
-    def _lead_in(self, link: Link) -> list[Link] | None:
-        """The only way to a link from the last decision or the entry, if there is just one.
-
-        A branch is better known by the decision that opens it than by its last statement.
-        """
-        links = [link]
-        while all(outcome == "try" for _, outcome in links[-1].choices):
-            before = self._ways_in[links[-1].start]
-            if links[-1].start == 0 and not before:
-                break
-            if len(before) != 1 or links[-1].start == 0 or len(links) > len(self._links):
-                return None
-            links.append(before[0])
-        return links[:0:-1]
-
-    def _choices(
-        self, link: Link, before: Link | None, turn: Choice | None
-    ) -> Iterator[tuple[str, str]]:
-        """Each decision of a link implies those before it, but loops are always worth a word."""
+    def _steps(self, link: Link, before: Link | None, turn: Choice | None) -> Iterator[Step]:
+        """A link's last decision implies those before it, but loops are always worth a word."""
         told = [choice for choice in link.choices if choice[1] != "try" or link.statement < 0]
         for index, outcome in told:
-            line = self._function.statements[index].line
-            if outcome not in _CHOICES:
-                yield f"the loop at {line}", _LOOPS[outcome, self._inside(index, link, before)]
+            if outcome not in _VERBS:
+                yield self._subject(index), _LOOP_VERBS[outcome, self._inside(index, link, before)]
             elif (index, outcome) in (told[-1], turn):
-                yield _CHOICES[outcome].format(line), ""
+                yield self._subject(index), _VERBS[outcome]
+        if link.statement >= 0 and self._function.statements[link.statement].kind in _JUMPS:
+            yield self._subject(link.statement), "runs"
+
+    def _normal_ends(self, links: list[Link]) -> Iterator[tuple[int, Step]]:
+        """Where to say that a `try` ends normally, by the index of the link that follows.
+
+        An exception starts a new path in `finally` and ends it there. So a path that enters the
+        block from the `try`, or goes on after the block, had no exception.
+        """
+        statements = self._function.statements
+        last = [
+            statements[way.statement if way.statement >= 0 else way.choices[-1][0]] for way in links
+        ]
+        for line, block in self._syntax.finally_blocks if self._syntax else ():
+            step = f"the `try` (line {line})", "ends normally"
+            inside = [statement.line in block for statement in last]
+            if inside[0] and not all(inside):
+                yield 0, step
+            for at, before in enumerate(last[:-1], 1):
+                if inside[at] and line <= before.line < block.start and before.kind not in _JUMPS:
+                    yield at, step
+
+    def _subject(self, index: int) -> str:
+        if index not in self._subjects:
+            statement = self._function.statements[index]
+            is_loop = statement.kind in ("for", "while")
+            if not self._quoting:
+                subject = f"the loop at {statement.line}" if is_loop else f"line {statement.line}"
+            else:
+                lead, code = self._code(index)
+                code = " ".join(code.replace("`", "'").split())
+                if len(code) > _LONGEST_QUOTE:
+                    code = code[: _LONGEST_QUOTE - 3].rstrip() + "..."
+                subject = f"{lead}`{code}` (line {statement.line})"
+            self._subjects[index] = subject
+        return self._subjects[index]
+
+    def _code(self, index: int) -> tuple[str, str]:
+        """The words that introduce a statement, and the code to quote."""
+        statement = self._function.statements[index]
+        lead = "the loop " if statement.kind in ("for", "while") else ""
+        node = self._syntax.nodes[index] if self._syntax else None
+        if self._syntax and isinstance(node, ast.For | ast.AsyncFor):
+            return "the loop over ", self._syntax.quote(node.iter)
+        if self._syntax and isinstance(node, ast.If | ast.While):
+            keyword = "elif" if statement.text.startswith("elif") else statement.kind
+            return lead, f"{keyword} {self._syntax.quote(node.test)}"
+        if statement.kind in ("simple", *_JUMPS):
+            return "", statement.text + "..." * (statement.end_line > statement.line)
+        return lead, statement.text.partition("  #")[0].removesuffix(":")
 
     def _inside(self, loop: int, link: Link, before: Link | None) -> bool | None:
+        """Whether the link `before` lies in a loop that `link` enters or leaves."""
         if before is None:
             return None
         if loop != link.choices[0][0]:

@@ -6,7 +6,6 @@ when it is opened, so that a large project loads as quickly as a small one.
 
 from __future__ import annotations
 
-import heapq
 import json
 import re
 from collections import defaultdict
@@ -21,7 +20,8 @@ from markupsafe import Markup
 from seedbug import __version__
 from seedbug.report import cells, gates
 from seedbug.report.advice import rows as advice_rows
-from seedbug.report.advice.words import missing_words, title
+from seedbug.report.advice.items import ORDER, next_items
+from seedbug.report.advice.words import title
 from seedbug.report.columns import count
 from seedbug.report.estimate import release
 from seedbug.report.estimate import rows as estimate_rows
@@ -32,10 +32,11 @@ from seedbug.report.html.sources import source_data
 from seedbug.results.assessment_model import UnitResult
 from seedbug.results.model import FileResult, FunctionResult, Result
 from seedbug.results.paths.counts import with_functions
-from seedbug.results.paths.missing import Missing, Ranking
+from seedbug.results.paths.missing import Missing
+from seedbug.results.paths.ranking import Ranking
 from seedbug.text import percent, plural, printable
 
-_NEXT = 8
+_NEXT = 10
 
 
 class _Part(NamedTuple):
@@ -52,8 +53,7 @@ class _Part(NamedTuple):
 def render(result: Result) -> str:
     """The whole page."""
     ranking = Ranking(result)
-    missing = {id(function): ranking.within(function) for function in result.functions}
-    firsts = (paths[0] for paths in missing.values() if paths)
+    missing = {id(function): ranking.paths(function).advised for function in result.functions}
     estimates = estimates_table.rows(result)
     return _template().render(
         result=result,
@@ -62,11 +62,12 @@ def render(result: Result) -> str:
         estimates=estimates,
         scale=Scale(estimates),
         curves=growth_curves(result),
-        next=heapq.nlargest(_NEXT, firsts, key=lambda path: path.priority),
+        next=next_items(ranking, _NEXT),
+        order=ORDER,
+        history_note=ranking.history.note,
         tables=_tables(result, missing),
         sources=(
-            (file, _data(source_data(result, file, [missing[id(f)] for f in file.functions])))
-            for file in result.files
+            (file, _data(source_data(result, file, ranking, missing))) for file in result.files
         ),
     )
 
@@ -80,8 +81,8 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
-    environment.filters.update(percent=percent, plural=plural, figure=count, gain=advice_rows.gain)
-    environment.filters.update(words=missing_words, called=title, quoting=_with_code)
+    environment.filters.update(percent=percent, plural=plural, figure=count)
+    environment.filters.update(called=title, quoting=_with_code)
     environment.globals.update(
         words=estimate_words, cells=cells, ranges=estimates_table.RANGES, link=_link
     )

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from seedbug.flow.model import Path
 from seedbug.report.advice import rows as advice_rows
-from seedbug.report.advice.words import Wording, mark_words, missing_words, title
+from seedbug.report.advice.words import mark_words, title, wording_of
 from seedbug.results.model import FileResult, FunctionResult, Result
+from seedbug.results.paths.advice import Adviser
 from seedbug.results.paths.decisions import all_choices, routes
 from seedbug.results.paths.missing import Missing
+from seedbug.results.paths.ranking import Ranking
 from seedbug.store.journals import Visit
 from seedbug.text import percent, printable
 
@@ -19,13 +21,13 @@ _TESTED_LISTED = 500
 
 
 def source_data(
-    result: Result, file: FileResult, missing: Sequence[Sequence[Missing]]
+    result: Result, file: FileResult, ranking: Ranking, missing: Mapping[int, Sequence[Missing]]
 ) -> dict[str, Any]:
-    """`missing` has each function's missing paths. Tests are numbered, as their names repeat."""
+    """`missing` has the paths to advise by each function's `id()`. Tests are given as numbers."""
     tests: dict[str, int] = {}
     functions = [
-        _function(result, function, paths, tests)
-        for function, paths in zip(file.functions, missing, strict=True)
+        _function(result, function, ranking.adviser(function), missing[id(function)], tests)
+        for function in file.functions
         if function.total[0]
     ]
     return {
@@ -39,13 +41,21 @@ def source_data(
 
 
 def _function(
-    result: Result, function: FunctionResult, missing: Sequence[Missing], tests: dict[str, int]
+    result: Result,
+    function: FunctionResult,
+    adviser: Adviser,
+    missing: Sequence[Missing],
+    tests: dict[str, int],
 ) -> dict[str, Any]:
-    graph, wording = function.graph, Wording(function.graph)
-    tested = _telling_paths(function)
+    graph, wording, brief = function.graph, wording_of(adviser), wording_of(adviser, quoting=False)
+    tested = _listed_paths(function)
 
     def test(path: Path) -> int:
         return tests.setdefault(_taker(function.paths[path]), len(tests))
+
+    def closest(path: Missing) -> int | None:
+        name = adviser.closest_test(path)
+        return None if name is None else tests.setdefault(printable(name), len(tests))
 
     return {
         "name": title(function.name),
@@ -55,10 +65,10 @@ def _function(
         "statements": [(s.line, s.column, s.kind) for s in graph.statements],
         "links": _links(function),
         "missing": [
-            (m.path, missing_words(m, wording), m.id, advice_rows.gain(m.gain), m.line, m.turn)
+            (m.path, wording.missing(m), m.id, advice_rows.gain(m.gain), m.line, m.turn, closest(m))
             for m in missing
         ],
-        "tested": [(path, wording.path(path), test(path)) for path in tested[:_TESTED_LISTED]],
+        "tested": [(path, brief.path(path), test(path)) for path in tested[:_TESTED_LISTED]],
         "unlisted": max(len(tested) - _TESTED_LISTED, 0),
         "infeasible": [
             (mark.path, mark_words(mark), mark.id, printable(mark.reason or ""))
@@ -84,7 +94,7 @@ def _links(function: FunctionResult) -> list[tuple[list[int], list[str], int, st
     return found
 
 
-def _telling_paths(function: FunctionResult) -> list[Path]:
+def _listed_paths(function: FunctionResult) -> list[Path]:
     """The tested paths that no shorter one implies, shortest first.
 
     They run from one of several ways into a junction to one of several ways out of another.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Container
 
-from seedbug.flow.model import Function
+from seedbug.flow.model import Function, Path
 
 Choice = tuple[int, str]
 """A statement's index, and the way that it went."""
@@ -62,3 +62,31 @@ def links_through(function: Function, lines: Container[int]) -> frozenset[int]:
         for link, route in enumerate(routes(function))
         if not touched.isdisjoint(route) or any(line in lines for line in function.lines[link])
     )
+
+
+class Chains:
+    """The links of a function with all their decisions, and the ways into each junction."""
+
+    def __init__(self, function: Function) -> None:
+        self.links = [
+            link._replace(choices=tuple(chain))
+            for link, chain in zip(function.links, all_choices(function), strict=True)
+        ]
+        self.ways_in: list[list[int]] = [[] for _ in range(function.junctions)]
+        for index, link in enumerate(self.links):
+            self.ways_in[link.end].append(index)
+
+    def lead_in(self, link: int) -> Path | None:
+        """The only way to a link from the last decision or the entry. None if there are several.
+
+        People know a branch by the decision that opens it, and not by its last statement.
+        """
+        path = [link]
+        while all(outcome == "try" for _, outcome in self.links[path[-1]].choices):
+            start = self.links[path[-1]].start
+            if start == 0 and not self.ways_in[0]:
+                break
+            if len(self.ways_in[start]) != 1 or start == 0 or len(path) > len(self.links):
+                return None
+            path.append(self.ways_in[start][0])
+        return tuple(path[:0:-1])

@@ -17,7 +17,7 @@ from seedbug.text import some
 
 
 def locate(marks: Sequence[InfeasibleMark], files: Sequence[FileResult]) -> tuple[Infeasible, ...]:
-    """What has become of each mark."""
+    """Each mark's path in today's code, and whether the mark still holds."""
     functions = [function for file in files for function in file.functions]
     measured = {file.file for file in files}
     found = []
@@ -37,7 +37,10 @@ def locate(marks: Sequence[InfeasibleMark], files: Sequence[FileResult]) -> tupl
 def discount(
     files: Sequence[FileResult], marks: Sequence[Infeasible], depth: int
 ) -> tuple[FileResult, ...]:
-    """A mark on a path that was taken is disregarded, so that always p_L ≤ P_L."""
+    """The files without the marked paths in their totals.
+
+    A mark on a path that a run took is disregarded, so that always p_L ≤ P_L.
+    """
     paths: dict[int, set[Path]] = defaultdict(set)
     for mark in marks:
         if mark.state == "marked":
@@ -52,7 +55,7 @@ def discount(
 
 
 def infeasible_notices(marks: Sequence[Infeasible]) -> Iterator[Notice]:
-    """Marks that no longer hold."""
+    """A warning for each kind of mark that no longer holds."""
     for state, text in (
         ("taken", "Marked as infeasible, but a run took it, so it counts again"),
         ("lapsed", "Marked as infeasible, but its code has changed, so it counts again"),
@@ -63,7 +66,9 @@ def infeasible_notices(marks: Sequence[Infeasible]) -> Iterator[Notice]:
 
 
 def _home(anchor: Anchor, functions: Sequence[FunctionResult]) -> FunctionResult | None:
-    """The likest function of that name and file, or else the only one with the very same code."""
+    """The function that a mark belongs to: the most similar one of the same name and file, or
+    else the only one that was renamed or moved with its code unchanged.
+    """
 
     def likeness(function: FunctionResult) -> tuple[bool, int]:
         shared = Counter(anchor.digests) & Counter(digests(function.graph))
@@ -94,7 +99,7 @@ def _without(function: FunctionResult, marked: Collection[Path], depth: int) -> 
     else:
         roots = open_junctions(graph, {link for path in function.paths for link in path})
         cut_off = _reachable(graph, roots, ()) - _reachable(graph, roots, marked)
-    ruled_out = frozenset({*filter(None, marked), *((link,) for link in cut_off)})
+    ruled_out = function.infeasible.union(filter(None, marked), ((link,) for link in cut_off))
     return replace(function, total=PathSpace(graph, depth, ruled_out).total, infeasible=ruled_out)
 
 

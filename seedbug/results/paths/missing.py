@@ -1,15 +1,12 @@
-"""The shortest missing paths, and the order in which to test them.
-
-The ranking reads coverage and real faults only. It never looks at a marker.
-"""
+"""The shortest missing paths of a function, and the share of C* that each holds."""
 
 from __future__ import annotations
 
 from base64 import b32hexencode
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import groupby
-from operator import mul, sub
+from collections.abc import Iterator, Sequence
+from itertools import groupby, islice
+from operator import mul
 from typing import NamedTuple
 
 from seedbug.flow.digest import short_hash
@@ -17,9 +14,6 @@ from seedbug.flow.model import Path
 from seedbug.results.model import FunctionResult, Result
 from seedbug.results.paths.decisions import Choice, all_choices
 from seedbug.results.paths.pathspace import PathSpace, open_junctions
-
-_SLACK = 1 + 1e-6  # So that rounding never rules out a path that ties.
-_SETTING_UP = 50  # What looking into a function costs at the least, as a number of its paths.
 
 
 class Missing(NamedTuple):
@@ -33,9 +27,8 @@ class Missing(NamedTuple):
     function: FunctionResult
     path: Path
     behind: tuple[int, ...]
-    gain: float
-    priority: float
     turn: Choice | None = None
+    gain: float = 0.0
 
     @property
     def id(self) -> str:
@@ -61,95 +54,50 @@ class Missing(NamedTuple):
         return graph.link_line(self.path[-1])
 
 
-class Ranking:
-    """Priority is the gain times the unit's relative rate of faults."""
-
-    def __init__(self, result: Result) -> None:
-        self._functions = result.functions
-        weights = [result.r * (1 - result.r) ** index for index in range(result.depth)]
-        whole = sum(map(mul, result.total, weights)) or 1.0
-        self._weights = [weight / whole for weight in weights]
-        self._rates = fault_rates(result)
-
-    def within(self, function: FunctionResult, least: float = 0.0) -> list[Missing]:
-        """One function's missing paths, best first. It may be none if none has priority `least`."""
-        if function.tested == function.total:
-            return []
-        rate, untested = self._rates.get(function.unit, 1.0), self._untested(function)
-        if not function.paths:
-            links = [k for k in range(len(function.graph.links)) if (k,) not in function.infeasible]
-            return [Missing(function, (), tuple(links), untested, untested * rate)]
-        gates = _gates(function)
-        gains: dict[Path, float] = {}
-        for gains in _shares(function, self._weights, gates):
-            unassigned = max(untested - sum(gains.values()), 0.0)
-            if (max(gains.values(), default=0.0) + unassigned) * rate * _SLACK < least:
-                return []
+def shortest_missing(function: FunctionResult) -> Iterator[Missing]:
+    """A function's missing paths, shortest first and without their gains, found on demand."""
+    tested, ruled_out = function.paths, function.infeasible
+    if function.tested == function.total:
+        return
+    links = [link for link in range(len(function.graph.links)) if (link,) not in ruled_out]
+    if not tested:
+        yield Missing(function, (), tuple(links))
+        return
+    untested: list[Path] = [(link,) for link in links if (link,) not in tested]
+    if untested:
+        gates, turns = _gates(function), _turns(function)
         behind = defaultdict(list)
         for (link,), gate in sorted(gates.items()):
             behind[gate].append(link)
-        turns = _turns(function)
-        found = [
-            Missing(function, path, tuple(behind[path]), gain, gain * rate, turns.get(path))
-            for path, gain in gains.items()
-        ]
-        return sorted(found, key=_order)
-
-    def all(self) -> list[Missing]:
-        """Every missing path, best first."""
-        return sorted((m for f in self._functions for m in self.within(f)), key=_order)
-
-    def best(self, count: int) -> list[Missing]:
-        """The best of each function, for the best `count` functions.
-
-        A function is not looked into if all its untested paths together would not make the list.
-        """
-        limits = [
-            (self._untested(function) * self._rates.get(function.unit, 1.0), function)
-            for function in self._functions
-            if function.tested != function.total
-        ]
-        chosen: list[Missing] = []
-        # Those with few tested paths are quick to look into, and raise the bar for the rest.
-        limits.sort(key=lambda pair: -pair[0] / (len(pair[1].paths) + _SETTING_UP))
-        for limit, function in limits:
-            least = chosen[-1].priority if len(chosen) == count else 0.0
-            if limit * _SLACK >= least:
-                chosen = sorted([*chosen, *self.within(function, least)[:1]], key=_order)[:count]
-        return chosen
-
-    def _untested(self, function: FunctionResult) -> float:
-        share: float = sum(map(mul, map(sub, function.total, function.tested), self._weights))
-        return share
+        for path in untested:
+            if path not in gates:
+                yield Missing(function, path, tuple(behind[path]), turns[path])
+    for departures in islice(_departures(function), 1, None):
+        for path in sorted(departures):
+            if path[1:] in tested and path not in ruled_out:
+                yield Missing(function, path, ())
 
 
-def fault_rates(result: Result) -> dict[str, float]:
-    """For each unit, (its faults + 1) / (the faults that its size would give it + 1).
-
-    Faults are those of the history and of the ledger. Without any, every rate is 1.
-    """
-    units = result.assessment.units
-    faults = [unit.past_faults + unit.tally.found for unit in units]
-    density = sum(faults) / max(sum(unit.statements for unit in units), 1)
-    return {
-        unit.name: (count + 1) / (density * unit.statements + 1)
-        for unit, count in zip(units, faults, strict=True)
-    }
-
-
-def _order(missing: Missing) -> tuple[float, int, str, int, Path]:
-    function, path = missing.function, missing.path
-    return -missing.priority, len(path), function.file, function.graph.line, path
+def with_gains(result: Result, function: FunctionResult) -> list[Missing]:
+    """A function's missing paths with their gains. Under `--diff`, only those that have one."""
+    if function.tested == function.total:
+        return []
+    weights = [result.r * (1 - result.r) ** index for index in range(result.depth)]
+    whole = sum(map(mul, result.total, weights)) or 1.0
+    weights = [weight / whole for weight in weights]
+    if function.paths:
+        gains = _gains(function, weights)
+    else:
+        gains = {(): sum(map(mul, function.total, weights))}
+    found = shortest_missing(function)
+    return [
+        missing._replace(gain=gains[missing.path]) for missing in found if missing.path in gains
+    ]
 
 
-def _shares(
-    function: FunctionResult, weights: Sequence[float], gates: Mapping[Path, Path]
-) -> Iterator[dict[Path, float]]:
-    """The weight of the untested paths that belong to each missing path, as it adds up.
-
-    Paths that leave the tested ones early come first, and they hold most of the weight.
-    """
-    tested = function.paths
+def _gains(function: FunctionResult, weights: Sequence[float]) -> dict[Path, float]:
+    """For each missing path, the weight of the untested paths that meet it before any other."""
+    tested, gates = function.paths, _gates(function)
     space = PathSpace(function.graph, len(weights), function.infeasible, function.through)
     gains: dict[Path, float] = defaultdict(float)
     for departures in _departures(function):
@@ -161,7 +109,7 @@ def _shares(
                     shortest = shortest[1:]
                 weight = sum(map(mul, counts, weights[len(path) - 1 :]))
                 gains[gates.get(shortest, shortest)] += weight
-        yield gains
+    return gains
 
 
 def _departures(function: FunctionResult) -> Iterator[list[Path]]:
@@ -175,6 +123,7 @@ def _departures(function: FunctionResult) -> Iterator[list[Path]]:
 
 
 def _turns(function: FunctionResult) -> dict[Path, Choice | None]:
+    """For each link, the first of its decisions that never went that link's way."""
     chains = {(link,): chain for link, chain in enumerate(all_choices(function.graph))}
     taken = {choice for link, chain in chains.items() if link in function.paths for choice in chain}
     return {
@@ -184,7 +133,9 @@ def _turns(function: FunctionResult) -> dict[Path, Choice | None]:
 
 
 def _gates(function: FunctionResult) -> dict[Path, Path]:
-    """For each link that only untested links lead to, the one that leads there from tested code."""
+    """For each link that only untested links lead to, the untested link by which a run would
+    leave the tested code to get there.
+    """
     graph = function.graph
     taken = [link for link in range(len(graph.links)) if (link,) in function.paths]
     if len(taken) == len(graph.links):

@@ -86,11 +86,11 @@ def test_choosing_a_path_lights_it_up_and_a_tested_one_names_its_test(project, b
     assert browser.texts(".row.missed > a") == ["10", "11"]
     browser.tab_to("Tested (")
     browser.press("Enter")
-    browser.tab_to("line 3 true")
+    browser.tab_to("line 3 is true")
     browser.press("Enter")
     assert "First taken by test_it.py::test_strict" in browser.texts("#chosen")[0]
 
-    browser.tab_to("line 3 true, then the loop at 5 runs zero times")
+    browser.tab_to("(line 3) is true, then the loop over words (line 5) runs zero times")
     browser.press("Enter")
     assert browser.texts(".row.lit > a") == ["3", "4", "5", "7"]
     assert browser.texts(".step") == ["1 true", "2", "3 out of the loop", "4"]

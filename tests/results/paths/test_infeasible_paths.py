@@ -8,10 +8,11 @@ import pytest
 from report_samples import PARSE, by_length, contains, every_path, measured_parse, random_program
 
 from seedbug.project.model import open_project
-from seedbug.results.paths.missing import Ranking
+from seedbug.results.paths.missing import with_gains
 from seedbug.store.infeasible import load_marks, merge_infeasible
+from seedbug.store.trials import dismiss, dismissed_ids
 
-ZERO_TIMES = "line 3 true, then the loop at 5 runs zero times"
+ZERO_TIMES = "`if strict` (line 3) is true, then the loop over `words` (line 5) runs zero times"
 CALLS = "from lib import *; parse([], False); parse(['a', 'b', 'c'], True)"
 
 
@@ -19,6 +20,10 @@ def mark(project, words=ZERO_TIMES, *options):
     (key,) = [m["id"] for m in project.report()["missing"] if m["words"].startswith(words)]
     assert project.seedbug("infeasible", "add", key, *options).returncode == 0
     return key
+
+
+def all_missing(result):
+    return [missing for function in result.functions for missing in with_gains(result, function)]
 
 
 def marks(project):
@@ -30,7 +35,7 @@ def test_the_totals_agree_with_brute_force(project, seed):
     source, calls = random_program(seed)
     project.write("lib.py", source)
     project.run(calls, depth=5)
-    chosen = random.Random(seed).sample(Ranking(project.result()).all(), 40)
+    chosen = random.Random(seed).sample(all_missing(project.result()), 40)
     assert project.seedbug("infeasible", "add", *(m.id for m in chosen)).returncode == 0
     result = project.result()
     for function in result.functions:
@@ -47,7 +52,7 @@ def test_the_totals_agree_with_brute_force(project, seed):
         ]
         assert function.total == by_length(left, 5)
         assert set(function.paths) <= set(left)
-    missing = Ranking(result).all()
+    missing = all_missing(result)
     assert not {m.id for m in missing} & {m.id for m in chosen}
     assert sum(m.gain for m in missing) == pytest.approx(1 - result.coverage())
 
@@ -56,7 +61,7 @@ def test_marking_every_missing_path_gives_full_coverage(project):
     source, calls = random_program(4)
     project.write("lib.py", source)
     project.run(calls, depth=4)
-    project.seedbug("infeasible", "add", *(m["id"] for m in project.report()["missing"]))
+    project.seedbug("infeasible", "add", *(m.id for m in all_missing(project.result())))
     report = project.report("--fail-under", "100")
     assert (report["coverage"], report["missing"]) == (1, [])
     assert "No path is missing" in project.seedbug("report", "--missing").stdout
@@ -68,7 +73,7 @@ def test_a_mark_is_listed_and_can_be_removed(project):
     key = mark(project, ZERO_TIMES, "--reason", "strict needs words")
     assert project.function("parse").total[:3] == (before[0], before[1] - 1, before[2] - 1)
     listed = project.seedbug("infeasible", "list").words
-    assert f"{key} marked lib.py parse(): {ZERO_TIMES}" in listed
+    assert f"{key} marked lib.py parse(): `if strict` (line 3) is true, then the loop" in listed
     assert "strict needs words" in listed
     assert "1 path marked as infeasible" in project.seedbug("report").words
     assert "marked already" in project.seedbug("infeasible", "add", key).stdout
@@ -142,11 +147,55 @@ def test_merging_keeps_the_later_change_in_either_order(project, another_project
 def test_a_newer_or_damaged_file_is_refused_or_disregarded(project):
     measured_parse(project)
     mark(project)
-    path = project.root / ".seedbug" / "infeasible.json"
+    path = project.root / "seedbug-shared.jsonl"
     stored = json.loads(path.read_text())
     assert stored["format"] == 1
-    stored["marks"][0]["path"][0]["statement"] = 99
-    path.write_text(json.dumps(stored))
+    stored["path"][0]["statement"] = 99
+    path.write_text(json.dumps(stored) + "\r\n", encoding="utf-16")
     assert [m["state"] for m in marks(project)] == ["lapsed"]
-    path.write_text(json.dumps({**stored, "format": 2}))
-    assert "Upgrade seedbug" in project.seedbug("report").stderr
+    for text, complaint in (
+        (json.dumps({**stored, "format": 2}), "Upgrade seedbug"),
+        (f"{json.dumps(stored)}\n=======\n", "line 2, is a merge conflict"),
+        ("[]", "line 1, is not a JSON object"),
+    ):
+        path.write_text(text)
+        assert complaint in project.seedbug("report").stderr
+
+
+def test_marks_reach_a_teammate_through_git_and_survive_a_merge(project, another_project):
+    measured_parse(project)
+    other = another_project("other")
+    measured_parse(other)
+    first, second = mark(project), mark(other, "never runs")
+    project.git("init")
+    assert "seedbug-shared.jsonl" in project.git("status", "--short")
+    both_sides = [(home.root / "seedbug-shared.jsonl").read_text() for home in (project, other)]
+    other.write("seedbug-shared.jsonl", "".join(both_sides * 2))
+    assert {(m["id"], m["state"]) for m in marks(other)} == {(first, "marked"), (second, "marked")}
+
+
+def test_marks_in_the_data_directory_are_read_and_shared_with_the_next_change(project):
+    measured_parse(project)
+    old = mark(project)
+    shared = project.root / "seedbug-shared.jsonl"
+    entry = {k: v for k, v in json.loads(shared.read_text()).items() if k not in ("format", "kind")}
+    shared.unlink()
+    text = json.dumps({"format": 1, "marks": [entry]})
+    stored = project.write(".seedbug/infeasible.json", text)
+    assert [m["id"] for m in marks(project)] == [old]
+    new = mark(project, "never runs")
+    assert old in shared.read_text()
+    project.seedbug("infeasible", "remove", old)
+    assert ([m["id"] for m in marks(project)], stored.read_text()) == ([new], text)
+
+
+def test_dismissed_faults_are_shared_in_the_same_file(project):
+    measured_parse(project)
+    key = mark(project)
+    old = {"format": 1, "entries": [{"id": "old", "changed": 4e9}, {"id": "kept", "changed": 1}]}
+    project.write(".seedbug/trials/dismissed.json", json.dumps(old))
+    dismiss(open_project(project.root), ["old"], withdraw=True)
+    assert dismissed_ids(open_project(project.root)) == {"kept"}
+    shutil.rmtree(project.root / ".seedbug")
+    assert dismissed_ids(open_project(project.root)) == {"kept"}
+    assert [m.id for m in load_marks(open_project(project.root))] == [key]

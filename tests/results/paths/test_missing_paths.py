@@ -1,4 +1,4 @@
-"""Missing paths: which they are, their words, their ids and their order."""
+"""Missing paths: which they are, their words and their ids."""
 
 import math
 
@@ -6,7 +6,7 @@ import pytest
 from report_samples import PARSE, every_path, measured_parse, random_program
 
 import seedbug
-from seedbug.results.paths.missing import Ranking
+from seedbug.results.paths.missing import with_gains
 
 BRANCH = "def {}(x):\n    if x:\n        x = 1\n    return x\n"
 
@@ -21,11 +21,11 @@ def test_missing_paths_and_their_gains_agree_with_brute_force(project, seed):
     project.write("lib.py", source)
     assert project.run(calls, depth=5) == 0
     result = project.result(r=0.5)
-    ranking, whole = Ranking(result), sum(n * 0.5**at for at, n in enumerate(result.total, 1))
+    whole = sum(n * 0.5**at for at, n in enumerate(result.total, 1))
     for function in result.functions:
         untested = {path for path in every_path(function.graph, 5) if path not in function.paths}
         shortest = {path for path in untested if not {path[1:], path[:-1]} & untested}
-        listed = ranking.within(function)
+        listed = with_gains(result, function)
         owners = [((link,), missing) for missing in listed for link in missing.behind]
         owners += [(missing.path, missing) for missing in listed if missing.path]
         assert sorted(path for path, _ in owners) == sorted(shortest)
@@ -35,25 +35,24 @@ def test_missing_paths_and_their_gains_agree_with_brute_force(project, seed):
             first = next(part for part in parts if part in shortest)
             gains[dict(owners)[first].path] += 0.5 ** len(path) / whole
         assert {missing.path: missing.gain for missing in listed} == pytest.approx(gains)
-    everything = ranking.all()
+    everything = [missing for f in result.functions for missing in with_gains(result, f)]
     assert math.fsum(missing.gain for missing in everything) == pytest.approx(1 - result.coverage())
     assert len({missing.id for missing in everything}) == len(everything) > 50
-    firsts = {m.function.name: m.id for m in reversed(everything)}
-    expected = [m.id for m in everything if m.id in firsts.values()]
-    assert [missing.id for missing in ranking.best(5)] == expected[:5]
-    assert len(set(words(project))) == len(everything)
+    report = project.report()
+    told = {(path["name"], path["words"]) for path in report["missing"] + report["unreachable"]}
+    assert len(told) == len(everything)
 
 
 def test_a_path_is_told_by_its_decisions(project):
     measured_parse(project)
+    strict, loop = "parse: `if strict` (line 3) is", "the loop over `words` (line 5)"
+    end = "then `return found` (line 7) runs"
     assert sorted(words(project)) == [
-        "parse: line 3 false, then the loop at 5 starts",
-        "parse: line 3 true, then the loop at 5 runs zero times, then the return at 7",
-        "parse: line 3 true, then the loop at 5 starts, then ends, then the return at 7",
-        "parse: line 3 true, then the loop at 5 starts, then goes round again, then ends, "
-        "then the return at 7",
-        "parse: the loop at 5 runs, then goes round again, then goes round again, "
-        "then goes round again",
+        f"{strict} false, then {loop} starts",
+        f"{strict} true, then {loop} runs zero times, {end}",
+        f"{strict} true, then {loop} starts, then ends, {end}",
+        f"{strict} true, then {loop} starts, then goes round again, then ends, {end}",
+        f"parse: {loop} runs, then goes round again, then goes round again, then goes round again",
         "unused: never runs (2 statements)",
     ]
 
@@ -80,19 +79,35 @@ def test_handlers_cases_and_untested_blocks_have_words(project):
     project.run("import lib; lib.f(2)")
     assert sorted(words(project)) == [
         "<module>: never imported (1 statement)",
-        "f: no case of the match at 8 fits",
-        "f: the case at 9 matches, then the raise at 10",
-        "f: the handler at 4 (and 2 statements behind it)",
+        "f: `case 1` (line 9) matches, then `raise KeyError` (line 10) runs",
+        "f: `except ZeroDivisionError` (line 4) catches (and 2 statements behind it)",
+        "f: `match x` (line 8) matches no case",
     ]
 
 
 def test_a_way_that_was_never_taken_is_told_though_a_later_one_implies_it(project):
     project.write("lib.py", "def f(x):\n if x == 1:\n  return 1\n elif x == 2:\n  return 2\n")
     project.run("import lib; lib.f(1)")
+    start = "`if x == 1` (line 2) is false, then `elif x == 2` (line 4) is"
     assert {(m["line"], m["words"]) for m in project.report()["missing"]} == {
-        (2, "line 2 false, then line 4 true, then the return at 5"),
-        (2, "line 2 false, then line 4 false"),
+        (2, f"{start} true, then `return 2` (line 5) runs"),
+        (2, f"{start} false"),
     }
+
+
+def test_a_long_condition_is_quoted_on_one_line(project):
+    project.write("lib.py", "def f(x):\n if (\n  x  # Why.\n  and x > 1\n ):\n  x = 0\n")
+    project.run("import lib; lib.f(0)")
+    assert words(project) == ["f: `if x and x > 1` (line 2) is true"]
+
+
+def test_a_path_into_finally_says_that_the_try_ends_normally(project):
+    body = "try:\n  r = 1 / v\n  r += 1\n finally:\n  if log:\n   log.clear()\n return r"
+    project.write("lib.py", f"def f(v, log):\n {body}\n")
+    project.run("import lib\nlib.f(1, [])\ntry: lib.f(0, [1])\nexcept ZeroDivisionError: pass")
+    start = "the `try` (line 2) ends normally, then `if log` (line 6) is true"
+    into, onward = sorted(words(project), key=lambda text: "return" in text)
+    assert into.endswith(start) and onward == f"f: {start}, then `return r` (line 8) runs"
 
 
 def test_ids_outlast_edits_elsewhere_and_tell_namesakes_apart(project):
@@ -104,29 +119,6 @@ def test_ids_outlast_edits_elsewhere_and_tell_namesakes_apart(project):
     before = ids(PARSE)
     assert ids("import os\n\n" + PARSE.replace("found = []", "found = list()  # new")) == before
     assert len(ids(PARSE + PARSE[PARSE.index("def unused") :]) - before) == 1
-
-
-def test_a_unit_with_faults_comes_first(project):
-    project.write("a.py", BRANCH.format("f"))
-    project.write("b.py", BRANCH.format("g"))
-    project.run("import a, b; a.f(0); b.g(0)")
-    assert words(project) == ["f: line 2 true", "g: line 2 true"]
-    seedbug.add_fault(file="b.py")
-    assert words(project) == ["g: line 2 true", "f: line 2 true"]
-
-
-def test_the_order_does_not_depend_on_the_markers(another_project):
-    source, calls = random_program(0, functions=10)
-    seen = []
-    for number in (1, 2):
-        project = another_project(f"checkout{number}")
-        project.write("lib.py", source)
-        seedbug.seed(root=project.root, markers=8, random_seed=number)
-        project.run(calls, depth=3)
-        report = project.report("--reveal")
-        seen.append((report["missing"], [marker["line"] for marker in report["markers"]["list"]]))
-    assert seen[0][0] == seen[1][0]
-    assert seen[0][1] != seen[1][1]
 
 
 def test_paths_past_the_cap_are_not_called_missing(project):

@@ -20,6 +20,8 @@ const NEVER = {
 };
 const byId = (id) => document.getElementById(id);
 const plural = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+// Words in which what stands in backticks is set as code.
+const withCode = (words) => words.split("`").map((part, at) => (at % 2 ? element("code", {}, part) : part));
 
 class SourcePage {
   constructor(name, data) {
@@ -35,8 +37,8 @@ class SourcePage {
   }
 
   describe(f) {
-    f.missing = f.missing.map(([path, words, id, gain, line, turn]) => (
-      { f, path, words, id, line, turn, state: "Missing", note: `${gain} of C*` }));
+    f.missing = f.missing.map(([path, words, id, gain, line, turn, test]) => (
+      { f, path, words, id, line, turn, closest: this.data.tests[test], state: "Missing", note: `${gain} of C*` }));
     f.tested = f.tested.map(([path, words, test]) => (
       { f, path, words, state: "Tested", note: this.data.tests[test] }));
     f.infeasible = f.infeasible.map(([path, words, id, note]) => (
@@ -103,7 +105,7 @@ class SourcePage {
     for (const item of items) {
       const onclick = () => this.choose(item === this.chosen ? null : item);
       const note = item.id ? `${item.note} · ${item.id}` : item.note;
-      item.button = element("button", { ariaPressed: "false", onclick }, item.words, element("small", {}, note));
+      item.button = element("button", { ariaPressed: "false", onclick }, ...withCode(item.words), element("small", {}, note));
       list.append(element("li", {}, item.button));
     }
     return list;
@@ -146,7 +148,8 @@ class SourcePage {
     }[item.state]();
     return [
       line({}, element("b", {}, `${item.state} `), element("code", {}, item.f.name)),
-      line({}, item.words),
+      line({}, ...withCode(item.words)),
+      ...(item.closest ? [line({ className: "soft small" }, "Closest test: ", element("code", {}, item.closest))] : []),
       line({ className: "soft small" }, ...remark),
     ];
   }

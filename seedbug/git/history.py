@@ -1,0 +1,114 @@
+"""What git's history says of each function, cached so that a test run hardly waits for it."""
+
+from __future__ import annotations
+
+import contextlib
+import marshal
+import os
+import zlib
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from seedbug.errors import SeedbugError
+from seedbug.git.command import git, is_partial
+from seedbug.git.overrides import read_overrides
+
+_SHALLOW = "This is a shallow clone, so older fixes play no part."
+_PARTIAL = "This is a partial clone, so past fixes play no part."
+_UNREADABLE = (OSError, ValueError, EOFError, TypeError)
+
+
+class History(NamedTuple):
+    """Both tables are by file and outermost function.
+
+    `fixes` has, for each fix to a function, how many functions it changed. `ages` has the days
+    from a function's first commit to the newest commit. `note` says what is missing, if anything.
+    """
+
+    fixes: Mapping[tuple[str, str], Sequence[int]] = {}
+    ages: Mapping[tuple[str, str], int] = {}
+    note: str | None = None
+
+
+def read_history(root: Path, files: Collection[str], most: int, cache: Path) -> History:
+    """The history of `files` in the last `most` commits. It is empty where git knows nothing.
+
+    This never fails and never fetches, because it runs at the end of the user's tests.
+    """
+    if not most:
+        return History()
+    try:
+        shallow, head = git(root, "rev-parse", "--is-shallow-repository", "HEAD").split()
+    except (SeedbugError, ValueError):
+        return History()
+    try:
+        overrides = read_overrides(root)
+        depth = git(root, "rev-list", "--count", head) if shallow == "true" else None
+        recipe = (_reader_version(), head, depth, most, overrides, sorted(files))
+        if (stored := _load(cache / "history", recipe)) is None:
+            stored = (*_summary(root, head, files, most, overrides, cache), depth and _SHALLOW)
+            _save(cache / "history", recipe, stored)
+        return History(*stored)
+    except (SeedbugError, OSError) as error:
+        with contextlib.suppress(SeedbugError):
+            if is_partial(root):
+                return History(note=_PARTIAL)
+        return History(note=f"Past fixes play no part: {error}")
+
+
+def _summary(
+    root: Path,
+    head: str,
+    files: Collection[str],
+    most: int,
+    overrides: Mapping[str, bool],
+    cache: Path,
+) -> tuple[dict[tuple[str, str], list[int]], dict[tuple[str, str], int]]:
+    """The tables of a History. Only commits that are not in the cache are read."""
+    from datetime import datetime
+
+    from seedbug.git.commits import flatten, list_commits, read_commits, restore
+    from seedbug.git.fixes import changelog_numbers, judged
+
+    ids = list_commits(root, head, most)
+    rows = _load(cache / "commits", _reader_version()) or ()
+    # A commit without parents may be where a shallow clone ended when it was read.
+    known = {row[0]: restore(row) for row in rows if row[1]}
+    new = [commit for commit in ids if commit not in known]
+    known.update((commit.id, commit) for commit in read_commits(root, new, offline=True))
+    commits = [known[commit] for commit in ids]
+    _save(cache / "commits", _reader_version(), [flatten(commit) for commit in commits])
+    now = datetime.fromisoformat(commits[0].date)
+    fixes: dict[tuple[str, str], list[int]] = {}
+    ages: dict[tuple[str, str], int] = {}
+    numbers = changelog_numbers(root, commits, offline=True)
+    for change in judged(commits, set(files), numbers, overrides, {}):
+        mended = change.functions if change.judgement.is_fix else ()
+        for function in mended:
+            fixes.setdefault(function, []).append(len(mended))
+        for function in change.added if known[change.commit].parents else ():
+            ages.setdefault(function, max((now - change.date).days, 0))
+    return fixes, ages
+
+
+def _reader_version() -> int:
+    """Changes with the code that reads commits and judges them."""
+    return zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
+
+
+def _load(path: Path, recipe: object) -> Any:
+    """What was saved with an equal recipe, or None."""
+    with contextlib.suppress(*_UNREADABLE, zlib.error):
+        saved, value = marshal.loads(zlib.decompress(path.read_bytes()))
+        if saved == recipe:
+            return value
+    return None
+
+
+def _save(path: Path, recipe: Any, value: Any) -> None:
+    """A cache that cannot be written only costs time. zlib's checksum shows a damaged one."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    with contextlib.suppress(OSError):
+        draft.write_bytes(zlib.compress(marshal.dumps((recipe, value)), 1))
+        os.replace(draft, path)

@@ -1,0 +1,179 @@
+"""The order in which to test functions, with a path to try in each. Markers play no part."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import islice
+from typing import NamedTuple
+
+from seedbug.git.history import History, read_history
+from seedbug.results.model import FileResult, FunctionResult, Result
+from seedbug.results.paths.advice import Adviser
+from seedbug.results.paths.missing import Missing, shortest_missing, with_gains
+from seedbug.results.paths.score import MOST_COUNTED, Profile, profiles
+
+MAIN, NOT_IMPORTED, NOT_PRODUCT, TOP_LEVEL, NOTHING_TO_TRY = range(5)
+"""The groups of functions, in their order. The score orders each group."""
+
+_NOT_PRODUCT = re.compile(
+    r"(^|/)_*(vendor(ed)?|third_?party|examples?|demos?)(/|\.py)|[ .]_*(demo|example)(_\w*)?$"
+)
+
+
+class Ranked(NamedTuple):
+    """`paths` are the shortest missing paths that may be feasible, up to MOST_COUNTED of them."""
+
+    profile: Profile
+    group: int
+    score: float
+    paths: list[Missing]
+
+
+class Paths(NamedTuple):
+    """A function's missing paths, best first, and those that no test can take, with the reason."""
+
+    advised: list[Missing]
+    left_out: list[tuple[Missing, str]]
+
+
+class Ranking:
+    """Works out only what is asked of it, as the end of a test run needs just the first few."""
+
+    def __init__(self, result: Result) -> None:
+        self._result = result
+        self._files = {file.file: file for file in (result.whole or result).files}
+        self._lines: dict[str, list[str]] = {}
+        self._advisers: dict[int, Adviser] = {}
+
+    @cached_property
+    def history(self) -> History:
+        """What git knows of the functions."""
+        result = self._result
+        cache = result.root / result.settings.dir / "cache"
+        return read_history(result.root, self._files, result.settings.history_commits, cache)
+
+    def best(self, count: int) -> list[Ranked]:
+        """The first `count` functions, as far as they have a path to try.
+
+        If they are fewer, the top levels of modules follow, which is all that a script may have.
+        """
+        chosen = self._improved([], self._imported, count)
+        if len(chosen) < count or chosen[-1].group != MAIN:
+            chosen = self._improved(chosen, self._not_imported, count)
+        chosen = [ranked for ranked in chosen if ranked.paths]
+        if len(chosen) < count:
+            tops = (f for f in self._result.functions if f.graph.kind == "module")
+            scripts = [Profile([top], statements=top.graph.size) for top in tops]
+            chosen = self._improved(chosen, scripts, count)
+        return [ranked for ranked in chosen if ranked.paths]
+
+    @cached_property
+    def ordered(self) -> list[Ranked]:
+        """Every outermost function."""
+        return sorted(map(self._ranked, [*self._imported, *self._not_imported]), key=_order)
+
+    @cached_property
+    def ranks(self) -> dict[int, int]:
+        """The rank of each function by its `id()`. Nested ones follow all the outermost ones."""
+        outer = [ranked.profile.function for ranked in self.ordered]
+        nested = [part for ranked in self.ordered for part in ranked.profile.parts[1:]]
+        return {id(function): rank for rank, function in enumerate([*outer, *nested], 1)}
+
+    def functions(self) -> Iterator[tuple[FunctionResult, int | None]]:
+        """All functions in order, with the rank of their outermost one, and then the top levels."""
+        for rank, ranked in enumerate(self.ordered, 1):
+            yield from ((part, rank) for part in ranked.profile.parts)
+        yield from ((f, None) for f in self._result.functions if f.graph.kind != "function")
+
+    def first_path(self, ranked: Ranked) -> Missing:
+        """The path to try first in a function that has any."""
+        return min(ranked.paths, key=lambda missing: self.adviser(missing.function).order(missing))
+
+    def paths(self, function: FunctionResult) -> Paths:
+        """All the missing paths of one function, with their gains."""
+        adviser, found = self.adviser(function), Paths([], [])
+        for missing in with_gains(self._result, function):
+            if reason := adviser.why_not(missing):
+                found.left_out.append((missing, reason))
+            else:
+                found.advised.append(missing)
+        found.advised.sort(key=adviser.order)
+        return found
+
+    def adviser(self, function: FunctionResult) -> Adviser:
+        """What knows the code of a function."""
+        if id(function) not in self._advisers:
+            file = self._files[function.file]
+            if file.file not in self._lines:
+                self._lines[file.file] = self._result.source(file).split("\n")
+            unseen = None if function.paths else self._why_unseen(function, file)
+            self._advisers[id(function)] = Adviser(function, self._lines[file.file], unseen)
+        return self._advisers[id(function)]
+
+    def _why_unseen(self, function: FunctionResult, file: FileResult) -> str | None:
+        compiled = f"a compiler reads the bytecode of {function.name}"
+        if (file.file, compiled) in self._result.not_measured:
+            return compiled
+        line, ran = function.graph.line, file.executed_lines
+        if function.graph.kind == "function" and ran and line in file.lines and line not in ran:
+            return "its definition never runs"
+        return None
+
+    @cached_property
+    def _imported(self) -> list[Profile]:
+        return self._profiles(True)
+
+    @cached_property
+    def _not_imported(self) -> list[Profile]:
+        return self._profiles(False)
+
+    def _profiles(self, imported: bool) -> list[Profile]:
+        files = self._result.files
+        chosen = [f for f in files if bool(self._files[f.file].executed_lines) == imported]
+        found = profiles(self._result, chosen, self.history) if chosen else []
+        for profile in found:
+            profile.imported = imported
+        return found
+
+    def _improved(self, chosen: list[Ranked], others: list[Profile], count: int) -> list[Ranked]:
+        """The first `count` of both. Only those of `others` that could be among them are read."""
+        for bound in sorted(map(_bound, others), key=_order):
+            is_full = len(chosen) == count
+            if bound.group == NOTHING_TO_TRY or (is_full and _order(bound) > _order(chosen[-1])):
+                break
+            chosen = sorted([*chosen, self._ranked(bound.profile)], key=_order)[:count]
+        return chosen
+
+    def _ranked(self, profile: Profile) -> Ranked:
+        paths = list(islice(self._feasible(profile), MOST_COUNTED))
+        group = _group(profile) if paths else NOTHING_TO_TRY
+        return Ranked(profile, group, profile.score(len(paths)), paths)
+
+    def _feasible(self, profile: Profile) -> Iterator[Missing]:
+        for part in profile.parts if profile.ran else profile.parts[:1]:
+            if part.tested != part.total:
+                adviser, everywhere = self.adviser(part), part.through is None
+                found = shortest_missing(part) if everywhere else with_gains(self._result, part)
+                yield from (missing for missing in found if not adviser.why_not(missing))
+
+
+def _bound(profile: Profile) -> Ranked:
+    """The best place that a function could have, found without looking at its paths."""
+    untested = sum(sum(part.total) - sum(part.tested) for part in profile.parts)
+    group = _group(profile) if untested else NOTHING_TO_TRY
+    return Ranked(profile, group, profile.score(untested), [])
+
+
+def _group(profile: Profile) -> int:
+    if profile.function.graph.kind == "module":
+        return TOP_LEVEL
+    if _NOT_PRODUCT.search(f"{profile.function.file} {profile.function.name}"):
+        return NOT_PRODUCT
+    return MAIN if profile.imported else NOT_IMPORTED
+
+
+def _order(ranked: Ranked) -> tuple[int, float, str, int]:
+    function = ranked.profile.function
+    return ranked.group, -ranked.score, function.file, function.graph.line

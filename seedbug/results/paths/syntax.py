@@ -1,0 +1,93 @@
+"""The syntax tree of one function, matched to the statements of its flowgraph."""
+
+from __future__ import annotations
+
+import ast
+import warnings
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+from seedbug.flow.model import Function
+
+SCOPES = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
+LOOPS = (ast.For, ast.AsyncFor, ast.While)
+_BLOCKS = ("body", "handlers", "cases", "orelse", "finalbody")
+
+
+class Syntax:
+    """`lines` are those of the file. Only the function's own are parsed.
+
+    `root` is None, and so is every node, if the file no longer matches the graph.
+    """
+
+    def __init__(self, graph: Function, lines: Sequence[str]) -> None:
+        self.graph = graph
+        self._lines = lines
+        self.root = _parse(graph, lines)
+        self.statements = list(statements_within(self.root)) if self.root else []
+        places = {_place(node): node for node in self.statements}
+        self.nodes: list[Any] = [places.get((s.line, s.column)) for s in graph.statements]
+        if None in self.nodes:
+            self.root, self.statements, self.nodes = None, [], [None] * len(self.nodes)
+
+    def quote(self, node: ast.expr | ast.pattern) -> str:
+        """An expression as it is written, on one line."""
+        if node.lineno == node.end_lineno:
+            line = self._lines[node.lineno - 1].encode(errors="replace")
+            return line[node.col_offset : node.end_col_offset].decode(errors="replace")
+        try:
+            return ast.unparse(node)
+        except RecursionError:
+            return "..."
+
+    @cached_property
+    def finally_blocks(self) -> list[tuple[int, range]]:
+        """For each `try` with a `finally`, its line and the lines of that block."""
+        return [
+            (node.lineno, range(node.finalbody[0].lineno, node.end_lineno + 1))
+            for node in self.statements
+            if getattr(node, "finalbody", None)
+        ]
+
+
+def blocks(node: Any) -> Iterator[list[Any]]:
+    """A compound statement's lists of statements, handlers and cases."""
+    return (block for name in _BLOCKS if (block := getattr(node, name, None)))
+
+
+def statements_within(node: Any) -> Iterator[Any]:
+    """The statements, handlers and cases inside a node, but not those of nested definitions."""
+    waiting = [inner for block in blocks(node) for inner in block]
+    while waiting:
+        yield (inner := waiting.pop())
+        if not isinstance(inner, SCOPES):
+            waiting += (each for block in blocks(inner) for each in block)
+
+
+def header_nodes(node: Any) -> list[Any]:
+    """The nodes of a statement without its blocks. A nested definition is taken whole."""
+    if isinstance(node, SCOPES):
+        return list(ast.walk(node))
+    parts = [value for name, value in ast.iter_fields(node) if name not in _BLOCKS]
+    roots = [item for part in parts for item in (part if isinstance(part, list) else [part])]
+    return [node, *(n for root in roots if isinstance(root, ast.AST) for n in ast.walk(root))]
+
+
+def _place(node: Any) -> tuple[int, int]:
+    start = node.pattern if isinstance(node, ast.match_case) else node
+    return start.lineno, start.col_offset
+
+
+def _parse(graph: Function, lines: Sequence[str]) -> Any:
+    indented = graph.column > 0
+    head = "\n" * (graph.line - 2) + "if 1:\n" if indented else "\n" * (graph.line - 1)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            tree: Any = ast.parse(head + "\n".join(lines[graph.line - 1 : graph.end_line]))
+        if graph.kind == "module":
+            return tree
+        node = tree.body[0].body[0] if indented else tree.body[0]
+    except (SyntaxError, ValueError, RecursionError, MemoryError, LookupError, AttributeError):
+        return None
+    return node if isinstance(node, SCOPES) else None

@@ -1,0 +1,171 @@
+"""Which local variables a proof may reason about, and what each statement can do to them."""
+
+from __future__ import annotations
+
+import ast
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from seedbug.results.paths.syntax import LOOPS, SCOPES, Syntax, header_nodes
+from seedbug.results.paths.values import UNKNOWN, Fact, literal
+
+_CAPTURING = (*SCOPES, ast.Lambda, ast.GeneratorExp)
+_RUNS_OTHER_CODE = (
+    *(ast.Call, ast.Await, ast.Yield, ast.YieldFrom, ast.AugAssign, ast.withitem),
+    *(ast.For, ast.AsyncFor, ast.comprehension, ast.Starred, ast.NamedExpr),
+)
+_IMMUTABLE = re.compile(r"bool|int|float|str|bytes|None|Optional|t|typing")
+
+
+class Effect(NamedTuple):
+    """What one statement's header assigns and mentions, and whether it may change any object."""
+
+    assigns: frozenset[str]
+    mentions: frozenset[str]
+    may_mutate: bool
+    line: int
+
+
+class Variables:
+    """`tracked` are the locals that only the graph's own statements can assign."""
+
+    def __init__(self, syntax: Syntax) -> None:
+        self.effects: dict[Any, Effect] = {}
+        self._captured: set[str] = set()
+        self._escapes: dict[str, float] = defaultdict(lambda: math.inf)
+        self._origins: dict[str, set[str]] = defaultdict(set)
+        self._untracked: set[str] = set()
+        self._loops = [(n.lineno, n.end_lineno) for n in syntax.statements if isinstance(n, LOOPS)]
+        measured = set(syntax.nodes)
+        entered = {
+            syntax.nodes[at]
+            for link in syntax.graph.links
+            for at, way in link.choices
+            if way == "enter"
+        }
+        for node in syntax.statements:
+            self.effects[node] = effect = self._read(node)
+            if node not in measured or (isinstance(node, LOOPS) and node not in entered):
+                self._untracked |= effect.mentions
+        self.tracked: set[str] = set()
+        if isinstance(syntax.root, SCOPES) and not syntax.graph.sees_locals:
+            self._parameters(syntax.root.args)  # type: ignore[union-attr]
+            self.tracked = self._origins.keys() - self._untracked
+
+    def outlasts(self, fact: Fact, effect: Effect) -> bool:
+        """Whether a fact is sure to hold still after a statement."""
+        if not fact.names.isdisjoint(effect.assigns):
+            return False
+        if fact.kind == "fresh":
+            return fact.names.isdisjoint(effect.mentions) and fact.names.isdisjoint(self._captured)
+        if fact.kind == "identity" or not effect.may_mutate:
+            return True
+        return all(self._is_private(name, effect.line) for name in fact.names)
+
+    def _is_private(self, name: str, line: int) -> bool:
+        """Whether nothing up to a line can have changed a variable's object.
+
+        That holds if it is immutable, or if the function has done nothing but test it and did not
+        take it from another object.
+        """
+        origins = self._origins[name] - {"immutable"}
+        if origins == {"parameter"}:
+            return self._escapes[name] > line
+        return not origins or ("alias" not in origins and self._escapes[name] == math.inf)
+
+    def _read(self, statement: Any) -> Effect:
+        nodes = header_nodes(statement)
+        names = [node for node in nodes if isinstance(node, ast.Name)]
+        assigns = {name.id for name in names if not isinstance(name.ctx, ast.Load)}
+        plain = dict(plain_assignments(statement))
+        for name in assigns:
+            self._origins[name].add(_origin(plain[name]) if name in plain else "alias")
+        if isinstance(statement, ast.AugAssign) and isinstance(statement.target, ast.Name):
+            self._escapes[statement.target.id] = 0
+        for node in nodes:
+            self._untracked.update(_bound_indirectly(node))
+            if isinstance(node, _CAPTURING):
+                self._captured.update(n.id for n in ast.walk(node) if isinstance(n, ast.Name))
+        line = getattr(statement, "pattern", statement).lineno
+        since = min([line, *(first for first, last in self._loops if first <= line <= last)])
+        tested = set(_only_tested(statement.test)) if isinstance(statement, ast.If) else ()
+        for node in names:
+            if isinstance(node.ctx, ast.Load) and node not in tested:
+                self._escapes[node.id] = min(self._escapes[node.id], since)
+        mentions = frozenset(name.id for name in names)
+        return Effect(frozenset(assigns), mentions, any(map(_may_mutate, nodes)), line)
+
+    def _parameters(self, given: ast.arguments) -> None:
+        positional = given.posonlyargs + given.args
+        defaults = dict(zip(reversed(positional), reversed(given.defaults), strict=False))
+        defaults.update(p for p in zip(given.kwonlyargs, given.kw_defaults, strict=True) if p[1])  # type: ignore[misc]
+        for parameter in filter(None, [*positional, *given.kwonlyargs, given.vararg, given.kwarg]):
+            words = re.findall(r"\w+", ast.unparse(parameter.annotation or ast.Name("Any")))
+            default = getattr(defaults.get(parameter), "value", None)
+            immutable = all(map(_IMMUTABLE.fullmatch, words)) or isinstance(default, bool)
+            fixed = parameter is given.vararg or (immutable and parameter is not given.kwarg)
+            self._origins[parameter.arg].add("immutable" if fixed else "parameter")
+
+
+def plain_assignments(statement: Any) -> Iterator[tuple[str, ast.expr]]:
+    """Each name and its value, if a statement does nothing but assign one value to names."""
+    match statement:
+        case ast.Assign(targets, value) if all(isinstance(name, ast.Name) for name in targets):
+            yield from ((name.id, value) for name in targets if isinstance(name, ast.Name))
+        case ast.AnnAssign(ast.Name(name), _, value) if value:
+            yield name, value
+
+
+def _origin(value: ast.expr) -> str:
+    """Where an assigned object comes from: it is immutable, a call made it, or it is an alias."""
+    match value:
+        case ast.Compare() | ast.UnaryOp(ast.Not()) | ast.JoinedStr():
+            return "immutable"
+        case ast.Call(ast.Name("bool" | "int" | "str" | "len" | "isinstance" | "any" | "all")):
+            return "immutable"
+        case ast.BoolOp(_, parts) if all(_origin(part) == "immutable" for part in parts):
+            return "immutable"
+        case ast.Call(ast.Name()):
+            return "call"
+    return "alias" if literal(value) is UNKNOWN else "immutable"
+
+
+def _bound_indirectly(node: Any) -> list[str]:
+    """The names that a node binds other than as a statement's target, or that are not local."""
+    match node:
+        case ast.Global(names) | ast.Nonlocal(names):
+            return names
+        case ast.NamedExpr(ast.Name(name)):
+            return [name]
+        case ast.alias(name, other):
+            return [other or name.partition(".")[0]]
+        case ast.comprehension(target):
+            return [part.id for part in ast.walk(target) if isinstance(part, ast.Name)]
+    bound = getattr(node, "name", None) or getattr(node, "rest", None)
+    return [bound] if isinstance(bound, str) else []
+
+
+def _only_tested(test: ast.expr) -> Iterator[ast.expr]:
+    """The parts of a condition that it looks at, and hands to no other code."""
+    waiting = [test]
+    while waiting:
+        match node := waiting.pop():
+            case ast.UnaryOp(_, inner) | ast.Call(ast.Name("len" | "isinstance"), [inner, *_]):
+                waiting.append(inner)
+            case ast.BoolOp(_, parts):
+                waiting += parts
+            case ast.Compare(left, _, parts):
+                waiting += [left, *parts]
+        yield node
+
+
+def _may_mutate(node: Any) -> bool:
+    match node:
+        case ast.Call(ast.Name("len" | "isinstance")):
+            return False
+        case ast.Attribute(ctx=ctx) | ast.Subscript(ctx=ctx):
+            return not isinstance(ctx, ast.Load)
+    return isinstance(node, _RUNS_OTHER_CODE)

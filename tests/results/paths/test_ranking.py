@@ -1,0 +1,147 @@
+"""The order of functions, its reasons, and the history that it reads."""
+
+import re
+
+import pytest
+from report_samples import random_program
+
+import seedbug
+from seedbug.git import commits
+from seedbug.results.paths.ranking import Ranking
+
+BRANCH = "def {}(x):\n    if x:\n        x = {}\n    return x\n"
+
+
+def order(project):
+    functions = [f for f in project.report()["functions"] if f["rank"]]
+    return [f["name"] for f in sorted(functions, key=lambda f: f["rank"])]
+
+
+def reason(project, name):
+    return next(f["reason"] for f in project.report()["functions"] if f["name"] == name)
+
+
+def commit(project, subject, value):
+    project.write("lib.py", BRANCH.format("f", 1) + BRANCH.format("g", value))
+    project.git("add", "-A")
+    project.git("commit", "-m", subject)
+    project.run("import lib; lib.f(0); lib.g(0)")
+
+
+@pytest.fixture
+def twins(project):
+    project.git("init")
+    commit(project, "Start", 1)
+    assert order(project) == ["f", "g"]
+    return project
+
+
+def test_a_function_that_was_fixed_comes_first_and_says_so(twins):
+    commit(twins, "Fix g", 2)
+    commit(twins, "Fix g again", 3)
+    assert order(twins) == ["g", "f"]
+    assert reason(twins, "g") == "fixed 2 times; 1 branch untried; 3 statements"
+    twins.seedbug("fixes", "strike", "HEAD", "HEAD^")
+    assert order(twins) == ["f", "g"]
+
+
+def test_a_new_function_comes_first(twins):
+    twins.write("new.py", BRANCH.format("h", 1))
+    commit(twins, "Add h", 1)
+    twins.run("import lib, new; lib.f(0); lib.g(0); new.h(0)")
+    assert order(twins)[0] == "h" and reason(twins, "h").startswith("new;")
+
+
+def test_each_commit_is_read_once_and_a_damaged_cache_is_rebuilt(twins, monkeypatch):
+    read, original = [], commits.read_commits
+    monkeypatch.setattr(
+        commits, "read_commits", lambda *a, **k: read.append(a[1]) or original(*a, **k)
+    )
+    commit(twins, "Fix g", 2)
+    order(twins)
+    commit(twins, "Fix g again", 3)
+    assert order(twins) == order(twins) == ["g", "f"]
+    assert len(read) == 2 and read[0][0] not in read[1]
+    for name in ("history", "commits"):
+        twins.write(f".seedbug/cache/{name}", b"damaged")
+    assert order(twins) == ["g", "f"]
+
+
+def test_history_can_be_turned_off(twins, monkeypatch):
+    commit(twins, "Fix g", 2)
+    monkeypatch.setenv("SEEDBUG_HISTORY_COMMITS", "0")
+    assert order(twins) == ["f", "g"]
+
+
+@pytest.mark.parametrize(
+    ("option", "word"), [("--depth=1", "shallow"), ("--filter=blob:none", "partial")]
+)
+def test_a_clone_without_its_history_is_named_and_not_fetched(twins, option, word):
+    commit(twins, "Fix g", 2)
+    twins.git("config", "uploadpack.allowFilter", "true")
+    twins.git("clone", option, twins.root.as_uri(), twins.root.parent / "clone")
+    clone = type(twins)(twins.root.parent / "clone")
+    clone.run("import lib; lib.f(0); lib.g(0)")
+    assert f"This is a {word} clone" in clone.seedbug("report").stdout
+    assert order(clone) == ["f", "g"]
+    if word == "shallow":
+        clone.git("fetch", "--unshallow")
+        assert order(clone) == ["g", "f"]
+
+
+@pytest.mark.parametrize("line", [2, None])
+def test_the_ledger_counts_without_git(project, line):
+    project.write("a.py", BRANCH.format("f", 1))
+    project.write("b.py", BRANCH.format("g", 1))
+    project.run("import a, b; a.f(0); b.g(0)")
+    assert order(project) == ["f", "g"]
+    seedbug.add_fault(file="b.py", line=line)
+    assert order(project) == ["g", "f"]
+
+
+def test_code_that_runs_comes_before_code_that_does_not(project):
+    project.write("a_unused.py", BRANCH.format("unimported", 1))
+    project.write("lib.py", "".join(BRANCH.format(n, 1) for n in ("done", "demo", "idle", "used")))
+    project.write("z.py", "def outer():\n    def inner():\n        return 1\n")
+    project.run("from lib import *; import z; done(0); done(1); demo(0); used(0); z.outer()")
+    names = order(project)
+    assert names[0] == "used" and names[3:] == ["unimported", "demo", "done", "outer.inner"]
+    assert {f["rank"] for f in project.report()["functions"] if f["name"] == "<module>"} == {None}
+    assert "inner() never runs" in project.seedbug("report").stdout
+
+
+def test_every_report_lists_the_first_ranks_with_falling_scores(project):
+    source, calls = random_program(1, functions=14)
+    project.write("lib.py", source)
+    project.run(calls, depth=4)
+    result, names = project.result(), order(project)[:10]
+    assert [r.profile.function.name for r in Ranking(result).best(3)] == names[:3]
+    for form in ("text", "markdown", "html"):
+        shown = seedbug.render(result, form).partition("Test next")[2].replace("\\", "")
+        assert re.findall(r"(?: |\*\*|<code>)(f\d+)\(\)(?::|\*\*|</code> )", shown)[:10] == names
+    scores = re.findall(r"(?m)^ ?\d+\. +([\d.]+) ", seedbug.render(result))
+    assert len(scores) == 10 and scores == sorted(scores, key=float, reverse=True)
+
+
+def test_the_closest_test_follows_the_path_furthest(project):
+    project.write("lib.py", "def f(a, b):\n if a:\n  print(1)\n if b:\n  print(2)\n")
+    tests = "def test_neither(): f(0, 0)\ndef test_a(): f(1, 0)\ndef test_b(): f(0, 1)\n"
+    project.write("test_it.py", f"from lib import f\n{tests}")
+    output = project.pytest("--seedbug").stdout
+    assert "Try: `if a` (line 2) is true, then `if b` (line 4) is true" in output
+    assert "Closest test: test_it.py::test_a" in output
+
+
+def test_the_order_does_not_depend_on_the_markers(another_project):
+    source, calls = random_program(0, functions=10)
+    seen = []
+    for number in (1, 2):
+        project = another_project(f"checkout{number}")
+        project.write("lib.py", source)
+        seedbug.seed(root=project.root, markers=8, random_seed=number)
+        project.run(calls, depth=3)
+        report = project.report("--reveal")
+        markers = [marker["line"] for marker in report["markers"]["list"]]
+        seen.append(((report["missing"], report["functions"]), markers))
+    assert seen[0][0] == seen[1][0]
+    assert seen[0][1] != seen[1][1]
