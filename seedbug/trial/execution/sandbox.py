@@ -41,9 +41,11 @@ def copy_project(root: Path, target: Path, aside: Sequence[Path], link_environme
             with contextlib.suppress(PermissionError, FileNotFoundError):
                 if entry.name == ".git" and not _is_small_history(entry.path):
                     continue
-                linked = link_environments and entry.is_dir() and _is_environment(entry.path)
-                if linked or entry.is_symlink() or entry.name in _LINKED:
+                if entry.is_symlink():
                     os.symlink(_link_target(entry, root), new, entry.is_dir())
+                elif entry.name in _LINKED or (link_environments and _is_environment(entry.path)):
+                    with contextlib.suppress(OSError):  # Windows may not allow links.
+                        os.symlink(os.path.realpath(entry.path), new, entry.is_dir())
                 elif entry.is_file():
                     shutil.copy2(entry.path, new)
                 elif entry.is_dir() and not any(is_left_out(entry.path, path) for path in aside):
@@ -157,7 +159,7 @@ def _is_folder(path: Path) -> bool:
 
 def _link_target(entry: os.DirEntry[str], root: Path) -> str:
     real = Path(os.path.realpath(entry.path))
-    inside = entry.is_symlink() and real.is_relative_to(root)
+    inside = real.is_relative_to(root)
     return os.path.relpath(real, os.path.dirname(entry.path)) if inside else str(real)
 
 
