@@ -24,7 +24,7 @@ _CONTENTS = (
 
 
 class Combined(NamedTuple):
-    """The runs that were taken in, those that brought anything new, and an earlier campaign's."""
+    """Counts of runs: all that were taken in, the new ones, and those of an earlier campaign."""
 
     runs: int
     changed: int
@@ -32,7 +32,7 @@ class Combined(NamedTuple):
 
 
 def combine(project: Project, directories: Sequence[Path]) -> Combined:
-    """Plans, runs and ledgers are checked before anything is written. The sources stay as is."""
+    """Merge data directories into the project's. All is checked before anything is written."""
     others = [project._replace(directory=_data_directory(path)) for path in directories]
     plan = _common_plan([project, *others])
     incoming = [pair for other in others for pair in runs.stored_runs(other.directory).items()]
@@ -106,7 +106,7 @@ def _of_this_campaign(
 
 
 def _take_run(project: Project, folder: Path, run: runs.Run) -> bool:
-    """Journals only grow, so of two copies the longer one holds both."""
+    """Copy one run. Where both sides have a journal, keep the longer, as journals only grow."""
     home = project.directory / runs.FOLDER / folder.name
     home.mkdir(parents=True, exist_ok=True)
     changed = False

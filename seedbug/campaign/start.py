@@ -25,7 +25,7 @@ def start_campaign(
     if from_git:
         list_commits(project.root, revision(from_git), 1)
     sources = [f"--seedbug-source={project.root / source}" for source in project.settings.source]
-    options = ["--seedbug-baseline", "--seedbug-report=none", *sources]
+    options = ["--seedbug-baseline", "--seedbug-report=none", "--maxfail=0", *sources]
     status = subprocess.call([sys.executable, "-m", "pytest", *options, *pytest_arguments])
     if status not in _WHOLE_RUN:
         raise SeedbugError(

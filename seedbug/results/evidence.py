@@ -25,7 +25,9 @@ class Evidence:
         self.baseline_captures: dict[str, set[str]] = defaultdict(set)
         self.exercised: set[Identity] = set()
         self.changed: set[tuple[str, str]] = set()
-        self._failed: dict[bool, set[str]] = {True: set(), False: set()}  # In the baseline, or not.
+        self._failed_in_baseline: set[str] = set()
+        self._failed: dict[str, float] = {}  # For each test, the start of the latest such run.
+        self._passed: dict[str, float] = {}
         self._first: dict[Identity, dict[str, Visit]] = defaultdict(dict)
         self._matcher = _Matcher(modules)
         self.current = self._matcher.current
@@ -34,8 +36,7 @@ class Evidence:
     def add(self, sightings: Sightings) -> None:
         """Take in one run."""
         self.baseline_runs.add(sightings)
-        failed = (test for topic, test in sightings.notes if topic == "failed")
-        self._failed[sightings.run.kind == "baseline"].update(failed)
+        self._add_verdicts(sightings)
         for identity, records in sightings.paths.items():
             current = self._matcher.current(identity)
             if current is None:
@@ -57,9 +58,16 @@ class Evidence:
                 occasions = self.captures[marker]
                 occasions[visit.occasion] = min(visit, occasions.get(visit.occasion, visit))
 
+    def _add_verdicts(self, sightings: Sightings) -> None:
+        if sightings.run.kind == "baseline":
+            self._failed_in_baseline.update(sightings.failed)
+            return
+        for latest, new in ((self._failed, sightings.failed), (self._passed, sightings.passed)):
+            latest.update({test: max(when, latest.get(test, when)) for test, when in new.items()})
+
     def failed_in_campaign(self) -> set[str]:
         """The test functions that have ever failed in a measured run after the baseline."""
-        return {test.partition("[")[0] for test in self._failed[False]}
+        return {test.partition("[")[0] for test in self._failed}
 
     @property
     def has_other_testing(self) -> bool:
@@ -68,9 +76,9 @@ class Evidence:
         return bool({visit.run for visit in visits} - {v.run for v in visits if v.test})
 
     def candidates(self, faults: Iterable[Fault]) -> tuple[str, ...]:
-        """The tests that failed, unless they also did in the baseline or a fault names them."""
-        known = {test for fault in faults for test in fault.tests} | self._failed[True]
-        new = self._failed[False] - known
+        """The tests that still fail, unless they did in the baseline too or a fault names them."""
+        known = {test for fault in faults for test in fault.tests} | self._failed_in_baseline
+        new = {t for t, when in self._failed.items() if when >= self._passed.get(t, when)} - known
         return tuple(sorted(test for test in new if test.partition("[")[0] not in known))
 
     def visits(self, file: str, function: Function, depth: int) -> dict[Path, Visit]:
@@ -100,7 +108,8 @@ class BaselineRuns:
     def add(self, sightings: Sightings) -> None:
         """Take in one run, of any kind."""
         if sightings.run.kind == "baseline":
-            (self._finished if sightings.run.finished else self._unfinished).append(sightings)
+            whole = sightings.run.finished and not sightings.run.cut_short
+            (self._finished if whole else self._unfinished).append(sightings)
 
     def unfinished(self) -> list[str]:
         """Their ids. A run counts as run again if finished runs have most of its tests."""

@@ -21,7 +21,7 @@ _FEW_FAULTS = 10
 
 
 class Bound(NamedTuple):
-    """At most `remaining` faults are left; from `low` to `high` over the plausible r."""
+    """An upper bound on the remaining faults, and its range over the plausible values of r."""
 
     remaining: float
     low: float
@@ -30,8 +30,9 @@ class Bound(NamedTuple):
 
 @dataclass(frozen=True)
 class CampaignFit:
-    """`density` is K. `bound` is for paths of every length, and `depth_bound` up to `depth`.
+    """The path fit of a campaign. `density` is K, the faults per weighted path.
 
+    `bound` counts paths of every length, and `depth_bound` those of up to `depth` links.
     `diverging` has the functions whose C∞ diverges, each with the r that it must exceed.
     """
 
@@ -58,7 +59,7 @@ def fit_campaign(
     weights: Mapping[str, float] | None = None,
     unit_r: Mapping[str, float] | None = None,
 ) -> CampaignFit:
-    """`weights` and `unit_r` are by unit. Without `r` it is fitted, where the data allow."""
+    """Fit the campaign. `weights` and `unit_r` are by unit, and r is fitted unless it is given."""
     data = _Data(result, method, weights or {}, unit_r or {})
     fitted = r is None and data.can_fit_r
     estimate = data.estimate(None if fitted else r or result.r)
@@ -85,9 +86,10 @@ def fit_campaign(
 
 
 class _Data:
-    """The baseline's paths are left out, because the ledger lacks the faults that were on them.
+    """The fit's input: the new paths and faults of each step of the campaign.
 
-    Faults that cannot be placed among the steps say nothing about r. They scale K.
+    The baseline's paths are left out, because the ledger lacks the faults that were on them. A
+    fault that cannot be placed at a step says nothing about r, and only scales K.
     """
 
     def __init__(

@@ -14,8 +14,10 @@ from seedbug.store.ledger import Fault
 
 
 class TimelineStep(NamedTuple):
-    """`number` counts the tests of all runs up to here. `paths` has, by the function's index in
-    the result and by length, the paths that this step was the first to take.
+    """One test, or what a run did outside its tests.
+
+    `number` counts the tests of all runs up to here. `paths` has, by the function's index in the
+    result and by length, the paths that this step was the first to take.
     """
 
     visit: Visit
@@ -26,14 +28,14 @@ class TimelineStep(NamedTuple):
 
 
 class Timeline:
-    """Only the tests that took a new path or captured a new marker left a record."""
+    """A campaign's steps. Only tests that took a new path or captured a marker are among them."""
 
     def __init__(self, result: Result) -> None:
         self._result = result
 
     @cached_property
     def steps(self) -> list[TimelineStep]:
-        """In the order in which they ran."""
+        """The steps, in the order in which they ran."""
         result = self._result
         paths: dict[Visit, dict[int, list[int]]] = defaultdict(dict)
         for index, function in enumerate(result.functions):
@@ -88,7 +90,7 @@ class Timeline:
     def _in_order(
         self, paths: dict[Visit, dict[int, list[int]]], captures: Iterable[Visit]
     ) -> list[TimelineStep]:
-        """One test may have several visits, as each process and each capture has its own time."""
+        """The steps in order. One test is one step, though its visits have different times."""
         baseline = {run.id for run in self._result.runs if run.kind == "baseline"}
         events = [(visit, new, 0) for visit, new in paths.items()]
         events += [(visit, {}, 1) for visit in captures]

@@ -40,7 +40,7 @@ class Written(NamedTuple):
 
 
 def read_condition(text: str) -> Written:
-    """Raises for anything that could have a side effect."""
+    """Parse a condition. It is an error if it could have a side effect."""
     if len(text) > _LONGEST:
         raise SeedbugError(f"the condition is longer than {_LONGEST} characters")
     try:

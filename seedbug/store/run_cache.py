@@ -23,11 +23,14 @@ _LAYOUT = 2  # Of the cached value. Raising it makes every stored one stale.
 
 def condensed(directory: Path, runs: Mapping[Path, Run], plan: str | None) -> Iterator[Sightings]:
     """Sightings whose union is that of `runs`, with only the first visit to each path."""
+    whole = {}
     for folder, run in runs.items():
-        if run.kind == "single" or run.finished is None:
+        if run.kind == "single" or not run.finished or (run.cut_short and run.kind == "baseline"):
             yield read_run(folder, run)
+        else:
+            whole[folder] = run
     for kind in ("baseline", "campaign"):
-        done = {path: run for path, run in runs.items() if run.kind == kind and run.finished}
+        done = {path: run for path, run in whole.items() if run.kind == kind}
         if done:
             yield _union(
                 CacheEntry(str(directory / "cache"), "", kind, b"", (_LAYOUT, __version__, plan)),

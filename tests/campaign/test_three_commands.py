@@ -205,3 +205,34 @@ def test_within_does_not_take_another_file_for_a_source_file_of_its_name(project
     project.write("ran.json", json.dumps({"files": ran}))
     project.seedbug("seed", "--within", "ran.json")
     assert [marker["unit"] for marker in stored_plan(project)["markers"]] == ["app.py"]
+
+
+def test_a_failing_test_is_offered_until_it_passes_again(project):
+    def offered(expected):
+        project.write("test_m.py", f"import m\ndef test_f():\n    assert m.f1(0) == {expected}\n")
+        project.pytest("--seedbug")
+        return project.report()["faults"]["candidates"]
+
+    project.write("m.py", SOURCE)
+    project.seedbug("seed")
+    assert [offered(n) for n in (100, 8, 1000)] == [
+        ["test_m.py::test_f"],
+        [],
+        ["test_m.py::test_f"],
+    ]
+    assert offered(8) == []
+    project.seedbug("faults", "add", "--test", "test_m.py::test_f")
+    assert "found-outside" not in warning_ids(project)
+
+
+def test_a_baseline_that_stopped_at_its_first_failure_is_unfinished(project):
+    project.write("m.py", SOURCE)
+    project.write("test_m.py", calling([0]) + "def test_fails():\n    1 / 0\n" + calling([1]))
+    project.pytest("--seedbug-baseline", "-x")
+    assert "the baseline is unfinished" in project.seedbug("seed").words
+    project.write("test_new.py", calling(range(2, 33)))
+    project.pytest("--seedbug", "test_new.py")
+    assert project.report()["estimate"]["evidence"] == "too little"
+    project.pytest("--seedbug-baseline", "test_m.py")
+    project.pytest("--seedbug", "test_new.py")
+    assert project.report()["estimate"]["evidence"] == "enough"

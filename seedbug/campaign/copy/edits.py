@@ -41,7 +41,7 @@ class Edits:
         self._traced: dict[int, int] = {}
 
     def add(self, markers: Iterable[Located]) -> None:
-        """Take on a file's markers."""
+        """Work out the probes for a file's markers."""
         for place in sorted(markers, key=lambda place: place.marker.outcome == "decides"):
             marker = place.marker
             if len(place.path) == 1:
@@ -58,7 +58,7 @@ class Edits:
 
     @property
     def left(self) -> int:
-        """The places not yet patched. Patching takes them out."""
+        """The number of places that still lack their probes. Patching removes each that it does."""
         return len(self.before) + len(self.when_false) + len(self.watches)
 
     def _trace(self, function: Function) -> int:

@@ -48,7 +48,7 @@ def patch(source: bytes, tree: ast.Module, edits: Edits, loader: str) -> bytes:
 
 
 def _opening(tree: ast.Module) -> tuple[int, bool] | None:
-    """(index, after) of a top-level statement beside which the recorder can be loaded first."""
+    """Where to load the recorder: a top-level statement's index, and whether to go after it."""
     fixed = [
         index
         for index, node in enumerate(tree.body)
@@ -96,7 +96,7 @@ class _Patcher(cst.CSTTransformer):
         return updated_node
 
     def _headed(self, header: cst.BaseExpression, start: Point) -> cst.BaseExpression:
-        """Probes return None, so `probe or header` is the header, with its truth not taken."""
+        """Put probes before an expression, as `probe or expression`. Every probe returns None."""
         for call in reversed(self._calls(self._edits.before.pop(start, ()))):
             header = _joined(call, cst.Or(), header)
         for call in self._calls(self._edits.when_false.pop(start, ())):

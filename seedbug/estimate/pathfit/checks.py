@@ -11,7 +11,7 @@ Floats = NDArray[np.float64]
 
 
 def amounts(values: ArrayLike, what: str) -> Floats:
-    """A flat list of finite numbers, none of them negative."""
+    """Check that the values are a flat list of finite numbers, none of them negative."""
     try:
         array = np.asarray(values, dtype=float)
     except (TypeError, ValueError, OverflowError):
@@ -22,7 +22,7 @@ def amounts(values: ArrayLike, what: str) -> Floats:
 
 
 def rates(values: ArrayLike) -> Floats:
-    """Values of r."""
+    """Check that the values are possible values of r."""
     array = np.atleast_1d(np.asarray(values, dtype=float))
     for r in array[~((array > 0) & (array <= 1))]:
         raise SeedbugError(f"r is a chance per link, so it must be above 0 and at most 1, not {r}.")

@@ -23,7 +23,7 @@ from seedbug.estimate.pathfit.traces import SeenPaths
 
 Label = TypeVar("Label", bound=Hashable)
 
-_LOG_ZERO = -800.0  # Its exponential is 0, and unlike −∞ it can be subtracted.
+_LOG_ZERO = -800.0  # Stands for log 0. Unlike −∞ it can be subtracted from itself.
 _DIVERGED = 1e12
 
 

@@ -128,7 +128,7 @@ def _lattice(distribution: Any) -> Lattice:
 
 
 def _greatest_share(above: Callable[[float], float], low: float, high: float) -> float:
-    """Where the chance of a greater share underflows. A narrow density ends long before 1."""
+    """The share above which the probability underflows. For a narrow density it is far below 1."""
     for _ in range(50):
         middle = (low + high) / 2
         low, high = (middle, high) if above(middle) > 1e-300 else (low, middle)
