@@ -25,7 +25,7 @@ from seedbug.seeding.units import Units
 from seedbug.seeding.within import read_within
 from seedbug.store import plans, runs
 from seedbug.store.documents import locked, write_document
-from seedbug.store.journals import read_run
+from seedbug.store.journals import Sightings, read_run
 from seedbug.store.ledger import open_ledger
 from seedbug.tables.faults import FaultRow
 from seedbug.text import plural, some
@@ -58,11 +58,9 @@ def seed_project(
     measured = [source for source in measured if (project.root / source).exists()]
     sources = project.settings.source or measured or (".",)
     code = project.analyse(project.files(sources))
-    baseline, baseline_runs = None, BaselineRuns()
-    if baselines:
-        recorded = [read_run(*pair) for pair in baselines.items()]
-        for sightings in recorded:
-            baseline_runs.add(sightings)
+    recorded = [read_run(*pair) for pair in baselines.items()]
+    baseline = None
+    if recorded:
         baseline = learn_baseline(code.modules, recorded)
         baseline = _distrust_unmeasured(baseline, code, project.files(measured) if measured else ())
     rows = [replace(row, file=row.file and project.name(row.file)) for row in history]
@@ -83,12 +81,7 @@ def seed_project(
     if not plan.markers:
         raise SeedbugError(_why_none(planner))
     warnings = [*_warnings(planner, plan, code)]
-    if unfinished := baseline_runs.unfinished():
-        warnings.append(
-            f"the baseline is unfinished: run {some(unfinished)} stopped part-way, so these "
-            "markers are too easy and reports will give no figure. Run the baseline again to the "
-            "end, and then seed again."
-        )
+    warnings += _run_warnings(recorded, baseline) if baseline else []
     warnings += clone_warnings(project.root) if from_git else []
     if from_git and not any(row.place.startswith("commit ") for row in rows):
         warnings.append(
@@ -187,6 +180,25 @@ def _warnings(planner: Planner, plan: Plan, code: Code) -> Iterable[str]:
         yield f"{_listed(unplaced)} have a condition but no statement inside a function for it."
     if planner.baseline:
         yield from _baseline_warnings(planner.baseline, plan, code.modules)
+
+
+def _run_warnings(recorded: Sequence[Sightings], baseline: Baseline) -> Iterable[str]:
+    """Warnings about baseline runs that did much less than the suite should."""
+    baseline_runs = BaselineRuns()
+    for sightings in recorded:
+        baseline_runs.add(sightings)
+    if unfinished := baseline_runs.unfinished():
+        yield (
+            f"the baseline is unfinished: run {some(unfinished)} stopped part-way, so these "
+            "markers are too easy and reports will give no figure. Run the baseline again to the "
+            "end, and then seed again."
+        )
+    failed = {test.partition("[")[0] for sightings in recorded for test in sightings.failed}
+    if len(broken := failed - baseline.tests) > baseline.size:
+        yield (
+            f"most of the baseline's tests ({len(broken):,}) failed before they ran any source, so "
+            "these markers are too easy. Mend the suite, and then start again."
+        )
 
 
 def _baseline_warnings(baseline: Baseline, plan: Plan, modules: Mapping[str, Any]) -> Iterable[str]:

@@ -106,7 +106,7 @@ def _summary(plan: Plan) -> Iterator[str]:
         yield "`seedbug fixes list` shows which commits count as fixes."
     if plan.correlation is not None:
         yield f"Correlation between phases' faults per unit: {plan.correlation:.2f}."
-    if inert := round(sum(1 - marker.chance for marker in plan.markers)):
+    if (inert := round(sum(1 - marker.chance for marker in plan.markers))) > 1:
         yield f"About {inert} markers probably cannot fire. The estimate allows for that."
     if plan.baseline_tests is None:
         yield (

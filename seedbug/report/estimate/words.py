@@ -96,7 +96,7 @@ def basis(assessment: Assessment) -> str:
         return f"{plain}, and with no baseline that is the estimate. {ASSUMPTION}"
     tests = plural(assessment.baseline_tests or 0, "test function")
     text = f"{plain}. The markers are matched to a baseline of {tests}."
-    if assessment.inert >= 0.5:
+    if assessment.inert >= 1.5:
         text += f" About {round(assessment.inert)} probably cannot fire, and do not count."
     if abs(math.log(assessment.ease)) >= 0.05:
         easier = "easier" if assessment.ease > 1 else "harder"
