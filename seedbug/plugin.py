@@ -23,6 +23,7 @@ _GATES = (
     ("fail-under", float, "PERCENT", "Exit with 3 below this path coverage."),
     ("fail-under-file", float, "PERCENT", "The same for each file."),
     ("fail-under-length", int, "L", "Judge paths of L links, and not C*."),
+    ("fail-under-conditions", float, "PERCENT", "Exit with 3 below this MC/DC. It turns that on."),
     ("max-remaining", float, "N", "Exit with 3 if more faults may remain."),
     ("max-density", float, "N", "The same per thousand statements."),
 )
@@ -39,6 +40,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         help="Measure this path or package. Repeatable.",
     )
     add("--seedbug-baseline", action="store_true", help="Record this run as the baseline.")
+    add("--seedbug-conditions", action="store_true", default=None, help="Also measure MC/DC.")
     add("--seedbug-debug", action="store_true", help="Log what seedbug does to standard error.")
     add("--seedbug-depth", type=int, metavar="L", help="The longest path to record. Default: 8.")
     add(

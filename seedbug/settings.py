@@ -18,7 +18,7 @@ FROM_COVERAGE = "coverage"
 TRUTHS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
     ("false", "no", "off", "0"), False
 )
-_SWITCHES = ("coverage_config", "branch")
+_SWITCHES = ("coverage_config", "branch", "conditions")
 
 
 class Settings(NamedTuple):
@@ -30,6 +30,7 @@ class Settings(NamedTuple):
     exclude_lines: tuple[str, ...] = ()
     coverage_config: bool | str = True
     branch: bool | None = None
+    conditions: bool = False
     dir: str = ".seedbug"
     depth: int = 8
     max_paths: int = 10_000
@@ -41,6 +42,7 @@ class Settings(NamedTuple):
     history_commits: int = 3000
     fail_under: float | None = None
     fail_under_cover: float | str | None = None
+    fail_under_conditions: float | None = None
     fail_under_file: float | None = None
     fail_under_length: int | None = None
     max_remaining: float | None = None
@@ -161,6 +163,7 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "exclude_lines": _patterns,
     "coverage_config": lambda value: value if type(value) is bool else _text(value),
     "branch": _truth,
+    "conditions": _truth,
     "dir": _text,
     "depth": _whole(1, DEEPEST),
     "max_paths": _whole(1, 10_000_000),
@@ -172,6 +175,7 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "history_commits": _whole(0, 10_000_000),
     "fail_under": _PERCENT,
     "fail_under_cover": _cover_limit,
+    "fail_under_conditions": _PERCENT,
     "fail_under_file": _PERCENT,
     "fail_under_length": _whole(1, DEEPEST),
     "max_remaining": _AMOUNT,

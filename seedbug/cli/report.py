@@ -39,6 +39,12 @@ _PERCENT = click.FloatRange(0, 100)
 @click.option(
     "--fail-under", type=_PERCENT, metavar="PERCENT", help="Exit with 3 below this path coverage."
 )
+@click.option(
+    "--fail-under-conditions",
+    type=_PERCENT,
+    metavar="PERCENT",
+    help="Exit with 3 below this MC/DC.",
+)
 @click.option("--fail-under-file", type=_PERCENT, metavar="PERCENT", help="The same for each file.")
 @click.option(
     "--fail-under-length", type=int, metavar="L", help="Judge paths of L links, and not C*."

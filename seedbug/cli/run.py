@@ -42,11 +42,17 @@ class _RunCommand(click.Command):
     "--source", multiple=True, metavar="PATH", help="Measure this. [default: the project]"
 )
 @click.option("--baseline", is_flag=True, help="Record this run as what the existing tests do.")
+@click.option("--conditions", is_flag=True, help="Also measure MC/DC.")
 @depth_option
 @click.option("--quiet", "-q", is_flag=True, help="Print no report afterwards.")
 @click.pass_context
 def command(
-    ctx: click.Context, source: tuple[str, ...], baseline: bool, depth: int | None, quiet: bool
+    ctx: click.Context,
+    source: tuple[str, ...],
+    baseline: bool,
+    conditions: bool,
+    depth: int | None,
+    quiet: bool,
 ) -> None:
     """Run a program and record its paths and captures.
 
@@ -58,7 +64,7 @@ def command(
     from seedbug.store.runs import in_use
 
     program, script = _program(ctx.meta["program"])
-    project = open_project(source=source, depth=depth)
+    project = open_project(source=source, depth=depth, conditions=conditions or None)
     extra = [project.name(script)] if script and not project.settings.source else []
     session = Session(project, baseline, extra)
     with in_use(session.folder):

@@ -10,6 +10,7 @@ from typing import Any
 from seedbug.flow.builder import Builder
 from seedbug.flow.counting import count
 from seedbug.flow.counting_lines import LogicalLines
+from seedbug.flow.decisions import ScopeDecisions, describe_scope, pack_decisions
 from seedbug.flow.digest import digest, short_hash
 from seedbug.flow.listing import Listing
 from seedbug.flow.model import Function, Module
@@ -48,13 +49,15 @@ def analyse(
         scopes = tuple(scope._replace(left_out=lines.left_out(scope)) for scope in file.scopes)
         for scope in file.compiled:  # What cannot be measured is not counted as missed.
             lines.excluded.update(statement.line for statement in scope.statements)
-        return Module(scopes, tuple(file.compiled), count(code, steps, lines, scopes))
+        counts = count(code, steps, lines, scopes)
+        return Module(scopes, tuple(file.compiled), counts, pack_decisions(file.decisions))
 
 
 class _File:
     def __init__(self, listing: Listing, surroundings: Surroundings) -> None:
         self.scopes: list[Function] = []
         self.compiled: list[Function] = []
+        self.decisions: list[ScopeDecisions] = []
         self._listing = listing
         self._surroundings = surroundings
         self._twins: Counter[tuple[str, str]] = Counter()
@@ -80,6 +83,9 @@ class _File:
         calls = sum(type(part) is ast.Call for part in inside_it) if kind == "function" else 0
         fields = (name, kind, *place, fingerprint, *graph, sees_locals, is_stub(body), (), calls)
         (self.compiled if compiled else self.scopes).append(Function(*fields))
+        if not compiled:
+            statements = graph.tables.statements
+            self.decisions.append(describe_scope(self._listing, statements, builder.nodes))
         for step in builder.nested:
             inner = step.node.name if kind == "module" else f"{name}.{step.node.name}"
             inner_kind = "function" if step.kind == "def" else "class"

@@ -29,11 +29,16 @@ class Graph(NamedTuple):
 
 
 class Builder:
-    """Builds one scope. Afterwards `nested` has its definitions and `names` the names it uses."""
+    """Builds one scope.
+
+    Afterwards `nested` has its definitions, `names` the names it uses, and `nodes` the syntax of
+    each of its statements.
+    """
 
     def __init__(self, listing: Listing, in_function: bool) -> None:
         self.nested: list[Step] = []
         self.names: set[str] = set()
+        self.nodes: list[Any] = []
         self._listing = listing
         self._in_function = in_function
         self._network = Network()
@@ -275,6 +280,7 @@ class Builder:
         line, end_line = self._listing.span(node)
         column = node.pattern.col_offset if kind == "case" else node.col_offset
         text = self._listing.text(node)
+        self.nodes.append(node)
         self._statements.append(
             Statement(kind, line, end_line, column, digest(node, self.names), text, key)
         )

@@ -7,7 +7,10 @@ graph still packed, and with the figures that a report needs of a function that 
 from __future__ import annotations
 
 import marshal
+import zlib
+from collections import Counter
 from collections.abc import Container, Iterable
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 Path = tuple[int, ...]
@@ -77,7 +80,7 @@ class Tables:
         def __getattr__(self, name):
             if name == "packed" or name not in self.__slots__:
                 raise AttributeError(name)
-            statements, links, self.lines, probes = marshal.loads(self.packed)
+            statements, links, self.lines, probes = marshal.loads(zlib.decompress(self.packed))
             new = tuple.__new__
             self.statements = tuple([new(Statement, row) for row in statements])
             self.links = tuple([new(Link, row) for row in links])
@@ -177,6 +180,22 @@ class Function(NamedTuple):
                 passed.add(slot)
         return passed & spare
 
+    def implied_links(self) -> list[int]:
+        """The statements' links that a run must have taken if it took the next link, last first.
+
+        A class body leaves out the probes of those that cannot raise.
+        """
+        ways_in = Counter(link.end for link in self.links)
+        columns = [self.statements[at].column if at >= 0 else -1 for _, _, at, _ in self.links]
+        return [
+            index
+            for index, (link, following) in reversed([*enumerate(pairwise(self.links))])
+            if link.end == following.start != link.start
+            and ways_in[link.end] == 1
+            and not following.choices
+            and columns[index] == columns[index + 1] >= 0
+        ]
+
     def connections(self, without: Container[int] = ()) -> dict[tuple[int, int], int]:
         """The non-zero entries of the connection matrix, `without` some links."""
         counts: dict[tuple[int, int], int] = {}
@@ -212,11 +231,15 @@ class Counts(NamedTuple):
 
 
 class Module(NamedTuple):
-    """One file. `compiled` scopes get no probes, because a compiler reads their bytecode."""
+    """One file. `compiled` scopes get no probes, because a compiler reads their bytecode.
+
+    `seedbug.flow.decisions` unpacks `decisions`.
+    """
 
     scopes: tuple[Function, ...]
     compiled: tuple[Function, ...]
     counts: Counts
+    decisions: bytes
 
     @property
     def functions(self) -> list[Function]:
@@ -228,14 +251,15 @@ def flatten(module: Module) -> tuple[Any, ...]:
     """The module as built-in types, for `marshal`."""
     statements, branches, *rest = module.counts
     counts = (statements, [*map(tuple, branches)], *rest)
-    return [*map(_flatten, module.scopes)], [*map(_flatten, module.compiled)], counts
+    scopes, compiled = [*map(_flatten, module.scopes)], [*map(_flatten, module.compiled)]
+    return scopes, compiled, counts, module.decisions
 
 
 def restore(flat: tuple[Any, ...]) -> Module:
     """The inverse of `flatten`."""
-    scopes, compiled, (statements, branches, *rest) = flat
+    scopes, compiled, (statements, branches, *rest), decisions = flat
     counts = Counts(statements, tuple([tuple.__new__(Branch, row) for row in branches]), *rest)
-    return Module(tuple(map(_restore, scopes)), tuple(map(_restore, compiled)), counts)
+    return Module(tuple(map(_restore, scopes)), tuple(map(_restore, compiled)), counts, decisions)
 
 
 _TABLES = Function._fields.index("tables")
@@ -243,7 +267,7 @@ _TABLES = Function._fields.index("tables")
 
 def _flatten(scope: Function) -> list[Any]:
     row: list[Any] = list(scope)
-    row[_TABLES] = scope.tables.packed or marshal.dumps(scope.tables.rows())
+    row[_TABLES] = scope.tables.packed or zlib.compress(marshal.dumps(scope.tables.rows()), 1)
     return row
 
 

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 globals()["__builtins__"] = dict(vars(builtins))
 
 _STAMP = 16
-_SHAPE_PROBES = ("observers", "spec", "states")
+_SHAPE_PROBES = ("evaluations", "observers", "spec", "states")
 
 
 def checksum(data: bytes) -> bytes:
@@ -122,7 +122,8 @@ def flow_entry(job: "CompileJob", file: str, source: bytes) -> CacheEntry:
 def code_entry(job: "CompileJob", file: str, source: bytes, rewriter: str = "") -> CacheEntry:
     """Where a file's instrumented code is kept. `rewriter` names any other change made to it."""
     probes = job["probes"]
-    kind = f"{'baseline' if probes['baseline'] else 'code'}{sys.flags.optimize}{rewriter and 'r'}"
+    kind = ("baseline" if probes["baseline"] else "code") + ("-mcdc" if probes["mcdc"] else "")
+    kind += f"{sys.flags.optimize}{rewriter and 'r'}"
     recipe = (job["tool"], probes["exclude"], probes["conditions"].get(file), rewriter)
     return CacheEntry(job["cache"], file, kind, source, recipe)
 

@@ -92,10 +92,9 @@ def _compile(
     warns: bool,
     rewrite: Callable[[ast.Module], None] | None,
 ) -> tuple[CodeType, bool] | str:
-    options = job["probes"]
     try:
         with quiet_compiler() as caught:
-            add_probes(tree, module, file, options["conditions"].get(file, {}), options["baseline"])
+            add_probes(tree, module, file, job["probes"], rewritten=rewrite is not None)
             if rewrite:
                 rewrite(tree)
             return compile(tree, file, "exec", dont_inherit=True), warns or bool(caught)

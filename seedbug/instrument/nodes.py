@@ -46,6 +46,14 @@ class Nodes:
         """`name = value`"""
         return ast.Assign([ast.Name(name, _STORE, **self.at)], value, **self.at)
 
+    def bind(self, name: str, value: ast.expr) -> ast.expr:
+        """`(name := value)`"""
+        return ast.NamedExpr(ast.Name(name, _STORE, **self.at), value, **self.at)
+
+    def all_of(self, *values: ast.expr) -> ast.expr:
+        """`a and b`, for the values a and b"""
+        return ast.BoolOp(ast.And(), list(values), **self.at)
+
     def attribute(self, owner: ast.expr, name: str) -> ast.expr:
         """`owner.name`"""
         return ast.Attribute(owner, name, _LOAD, **self.at)
@@ -88,8 +96,10 @@ class Nodes:
         guarded = self._try(look, None, [ast.Pass(**self.at)], statement)
         return ast.If(ast.List([], _LOAD, **self.at), [ast.Pass(**self.at)], [guarded], **self.at)
 
-    def entry(self, spec: FunctionSpec) -> list[ast.stmt]:
+    def entry(self, spec: FunctionSpec, further: list[str]) -> list[ast.stmt]:
         """Take the function's starting state. It uses no built-in name, as they may all be gone.
+
+        `further` are the attributes that probes read from the function's observers.
 
         try: s = __seedbug__.key
         except:
@@ -104,7 +114,7 @@ class Nodes:
         unmeasured = self.assign(STATE, self.dict_method("get"))
         start = self.assign(STATE, self.call(state, self.constant(spec.packed())))
         missing = ast.UnaryOp(ast.Not(), state, **self.at)
-        inert = ast.If(missing, self._inert(spec), [], **self.at)
+        inert = ast.If(missing, self._inert(spec, further), [], **self.at)
         entry = self._try(known, None, [self._try(find, None, [unmeasured]), start, inert])
         if sys.version_info[:2] != (3, 14):
             return [entry]
@@ -123,7 +133,7 @@ class Nodes:
         defaults = [self.constant(None) for _ in parameters]
         return ast.Lambda(ast.arguments([], names, None, [], [], None, defaults), result, **self.at)
 
-    def _inert(self, spec: FunctionSpec) -> list[ast.stmt]:
+    def _inert(self, spec: FunctionSpec, further: list[str]) -> list[ast.stmt]:
         """A state that records nothing. It is every next state, and every observer too:
 
         s = lambda value=None, other=None: value
@@ -131,7 +141,7 @@ class Nodes:
         """
         names = [*map(slot_name, range(spec.slots))]
         if spec.labels:
-            names += ["watch", *map(observer_name, range(len(spec.labels)))]
+            names += ["watch", *map(observer_name, range(len(spec.labels))), *further]
         listed = self.call(self.attribute(self.constant(" ".join(names)), "split"))
         attributes = self.call(self.dict_method("fromkeys"), listed, self.load(STATE))
         target = ast.Attribute(self.load(STATE), "__dict__", _STORE, **self.at)

@@ -8,42 +8,64 @@ variables must gain no name, so the recorder keeps their state for them.
 from __future__ import annotations
 
 import ast
+import sys
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
 from seedbug.flow.builder import has_no_code
+from seedbug.flow.decision_sites import DecisionSite, find_sites
+from seedbug.flow.decisions import unpack_decisions
 from seedbug.flow.digest import function_key, short_hash
 from seedbug.flow.model import Function, Module, Probe
 from seedbug.flow.outline import first_line, is_docstring
 from seedbug.flow.special_functions import looks_at_locals
+from seedbug.instrument.decision_probes import DecisionProbes, Observed, attributes_used
 from seedbug.instrument.nodes import STATE, Nodes
-from seedbug.runtime.messages import FunctionConditions
+from seedbug.runtime.messages import FunctionConditions, ProbeOptions
 from seedbug.runtime.recorder import TABLE
 from seedbug.runtime.spec import FunctionSpec
 from seedbug.seeding.conditions import Site, sites, statement_nodes, watched_sites
 
 _NOWHERE = Nodes(-1, -1)
+_PLAIN_DECORATORS = ("property", "classmethod", "staticmethod")
 
 
 def add_probes(
-    tree: ast.Module,
-    module: Module,
-    file: str,
-    conditions: Mapping[str, FunctionConditions],
-    watch_all: bool,
+    tree: ast.Module, module: Module, file: str, options: ProbeOptions, rewritten: bool = False
 ) -> None:
-    """Change `tree` in place. With `watch_all`, every site that a baseline needs is observed."""
+    """Change `tree` in place. `rewritten` says that pytest will rewrite its assertions."""
     nodes = statement_nodes(tree)
+    conditions = options["conditions"].get(file, {})
+    observed = _observed(module, nodes) if options["mcdc"] else [[] for _ in module.scopes]
     before: dict[int, list[ast.stmt]] = defaultdict(list)
     scopes = [
-        _Scope(scope, file, nodes, conditions, watch_all)
-        for scope in _allowing_for_excluded(module, nodes)
+        _Scope(scope, file, nodes, conditions, options["baseline"], own)
+        for scope, own in zip(_allowing_for_excluded(module, nodes), observed, strict=True)
         if scope.lines
     ]
     for scope in scopes:
         scope.plant(tree if scope.function.kind == "module" else None, before)
+        scope.plant_decisions(before, rewritten)
     _insert(tree, before)
+
+
+def _observed(module: Module, nodes: dict[tuple[int, int], Any]) -> list[list[Observed]]:
+    """For each scope, the decisions and comparisons that can be measured."""
+    matches = [node for node in nodes.values() if isinstance(node, ast.Match)]
+    cases = {(c.pattern.lineno, c.pattern.col_offset): c for node in matches for c in node.cases}
+    found: list[list[Observed]] = []
+    for scope, described in zip(module.scopes, unpack_decisions(module.decisions), strict=True):
+        found.append([])
+        for index in described.lines:
+            statement = scope.statements[index]
+            node = (cases if statement.kind == "case" else nodes)[statement.line, statement.column]
+            found[-1] += [
+                Observed(index, number, site)
+                for number, site in enumerate(find_sites(node))
+                if not (isinstance(site, DecisionSite) and site.obstacle)
+            ]
+    return found
 
 
 def _allowing_for_excluded(module: Module, nodes: dict[tuple[int, int], Any]) -> list[Function]:
@@ -67,8 +89,10 @@ class _Scope:
         nodes: dict[tuple[int, int], Any],
         conditions: Mapping[str, FunctionConditions],
         watch_all: bool,
+        observed: list[Observed],
     ) -> None:
         self.function = function
+        self._observed = observed
         self._nodes = nodes
         self._framed = function.kind != "function" or function.sees_locals
         key = function_key(file, function)
@@ -84,18 +108,22 @@ class _Scope:
             for probe in function.probes
             if probe.action != "spare" or watch_all
         ]
+        links = function.links
+        if function.kind == "class":  # Only its lines count, so each link is recorded as a mark.
+            self._probes, links = self._class_probes(), ()
         first = self._opening_probe()
-        self._key = "f" + short_hash(" ".join([key, str(first), *self._sites]))
+        labels = (*self._sites, *(item.label for item in observed))
+        self._key = "f" + short_hash(" ".join([key, str(first), *labels]))
         self._spec = FunctionSpec(
             self._key,
             key,
             file,
             function.name,
             function.fingerprint,
-            tuple(link.start for link in function.links),
-            tuple(link.end for link in function.links),
+            tuple(link.start for link in links),
+            tuple(link.end for link in links),
             len(function.lines),
-            tuple(self._sites),
+            labels,
             first,
         )
 
@@ -124,6 +152,29 @@ class _Scope:
         for number, site in numbered:
             _observe(site, number)
 
+    def plant_decisions(self, before: dict[int, list[ast.stmt]], rewritten: bool) -> None:
+        """Add the probes for MC/DC. pytest would show them in a failed assertion's message."""
+        packed = self._spec.packed() if self._observed else b""
+        for number, item in enumerate(self._observed, len(self._sites)):
+            probes = DecisionProbes(item, number, packed, self._framed)
+            statement = self.function.statements[item.statement]
+            node = self._nodes.get((statement.line, statement.column))
+            if rewritten and isinstance(node, ast.Assert):
+                before[id(node)].append(probes.skipped(_beside(node)))
+            else:
+                probes.plant()
+
+    def _class_probes(self) -> list[Probe]:
+        """Marks, except for a statement that cannot raise and is followed by another."""
+        links = self.function.links
+        implied = self.function.implied_links()
+        needless = {at for at in implied if _cannot_raise(self._statement(links[at].statement))}
+        return [
+            probe._replace(action="mark")
+            for probe in self._probes
+            if probe.action in ("link", "mark") and probe.number not in needless
+        ]
+
     def _opening_probe(self) -> int:
         """Remove the probe that every call begins with, as the entry records it. Its slot or -1."""
         if self._framed or not self._probes:
@@ -144,7 +195,7 @@ class _Scope:
 
     def _entry(self, make: Nodes) -> list[ast.stmt]:
         if not self._framed:
-            return make.entry(self._spec)
+            return make.entry(self._spec, attributes_used(self._observed))
         enter = self._call(
             make, "enter", make.constant(self._key), make.constant(self._spec.packed())
         )
@@ -172,6 +223,22 @@ class _Scope:
             node.cases.append(ast.match_case(ast.MatchAs(None, None, **make.at), None, []))
             node.cases[-1].added = True  # type: ignore[attr-defined]
         node.cases[-1].body.append(self._probe(probe, make))
+
+
+def _cannot_raise(node: ast.stmt) -> bool:
+    """Whether a statement in a class body only binds a literal or a plain method."""
+    if isinstance(node, ast.Assign):
+        simple = all(isinstance(target, ast.Name) for target in node.targets)
+        return simple and isinstance(node.value, ast.Constant)
+    if not isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef):
+        return False
+    evaluated = [*node.args.defaults, *node.args.kw_defaults]
+    if sys.version_info < (3, 14):
+        parameters = [item for item in ast.iter_child_nodes(node.args) if type(item) is ast.arg]
+        evaluated += [node.returns, *(parameter.annotation for parameter in parameters)]
+    return all(item is None or isinstance(item, ast.Constant) for item in evaluated) and all(
+        getattr(decorator, "id", None) in _PLAIN_DECORATORS for decorator in node.decorator_list
+    )
 
 
 def _beside(node: Any) -> Nodes:

@@ -125,6 +125,7 @@ class Project(NamedTuple):
             "uncounted": self.coverage.exclude,
             "partial": self.coverage.partial,
             "baseline": False,
+            "mcdc": False,
             "conditions": {},
         }
         return {"cache": str(cache), "tool": tool_signature(), "python": PYTHON, "probes": probes}

@@ -37,14 +37,21 @@ class Session:
         files += project.counted_only(files)
         kind = "baseline" if baseline else "campaign" if plan else "single"
         depth = max(project.settings.depth, LONGEST_PATH if baseline else 1)
+        mcdc = project.settings.conditions or bool(project.settings.fail_under_conditions)
         self.run = runs.Run(
-            runs.new_run_id(), kind, plan.id if plan else None, time.time(), depth, sources
+            runs.new_run_id(),
+            kind,
+            plan.id if plan else None,
+            time.time(),
+            depth,
+            sources,
+            conditions=mcdc,
         )
         self._live = contextlib.ExitStack()
         self.home = self._open_record()
         self.folder = self.home.directory / runs.FOLDER / self.run.id
         job = self.home.job()
-        job["probes"]["baseline"] = baseline
+        job["probes"]["baseline"], job["probes"]["mcdc"] = baseline, mcdc
         markers: Markers = {}
         conditional = plan is not None and plan.has_conditions
         self.code = self.home.prepare(files, job, compile=not conditional)

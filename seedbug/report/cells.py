@@ -21,7 +21,8 @@ def short_lengths(result: Result) -> list[int]:
 def coverage_header(result: Result) -> list[str]:
     """The heads of the columns of `coverage_row`."""
     paths = [f"Paths {length}" for length in short_lengths(result)]
-    return ["File", "Statements", "Branches", "Cover", *paths, "Missing"]
+    mcdc = [] if result.conditions is None else ["MC/DC"]
+    return ["File", "Statements", "Branches", "Cover", *paths, *mcdc, "Missing"]
 
 
 def coverage_row(
@@ -37,8 +38,18 @@ def coverage_row(
         fraction(part.branches),
         cover(result, file),
         *paths,
+        *mcdc_cells(result, file),
         missing,
     ]
+
+
+def mcdc_cells(result: Result, file: FileResult | None) -> list[str]:
+    """One cell if conditions were recorded, or else none."""
+    if result.conditions is None:
+        return []
+    if file is None:
+        return [fraction(result.conditions)]
+    return [fraction(file.conditions.counts if file.conditions else Covered())]
 
 
 def fraction(counts: Covered) -> str:
@@ -87,8 +98,13 @@ def listed_files(result: Result) -> tuple[list[FileResult], int]:
     files = [file for file in result.files if file.lines]
     if len(files) <= _FOLD_ABOVE:
         return files, 0
-    gaps = [file for file in files if result.cover(file) < 1]
+    gaps = [file for file in files if result.cover(file) < 1 or _lacks_mcdc(file)]
     return gaps, len(files) - len(gaps)
+
+
+def _lacks_mcdc(file: FileResult) -> bool:
+    total, shown = file.conditions.counts if file.conditions else Covered()
+    return shown < total
 
 
 def legend(result: Result) -> list[str]:
@@ -96,6 +112,8 @@ def legend(result: Result) -> list[str]:
     config = result.coverage_config
     counted = "statements and branches" if config.branch else "statements"
     lines = [f"Cover: {counted} run. Paths N: runs of N consecutive statements that tests took."]
+    if result.conditions is not None:
+        lines.append("MC/DC: conditions that have decided their outcome both ways.")
     if config.file:
         unread = f", but not its plugins ({', '.join(config.plugins)})" if config.plugins else ""
         lines.append(f"Following coverage.py's settings in {config.file}{unread}.")

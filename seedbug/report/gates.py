@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 
 from seedbug.errors import SeedbugError
+from seedbug.report.conditions.gates import failed_condition_gate
 from seedbug.report.estimate.gates import failed_release_gates
 from seedbug.results.model import FileResult, Result
 from seedbug.settings import Settings
@@ -20,6 +21,7 @@ def failed_gates(result: Result, settings: Settings) -> list[str]:
         *_unjudged(result, settings),
         *_cover(result, settings),
         *_coverage(result, settings),
+        *failed_condition_gate(result, settings.fail_under_conditions),
         *failed_release_gates(result, settings),
     ]
 
@@ -34,7 +36,12 @@ def broken_limits(result: Result) -> list[str]:
 
 def has_gates(settings: Settings) -> bool:
     """Whether any limit is set."""
-    coverage = settings.fail_under, settings.fail_under_file, settings.fail_under_cover
+    coverage = (
+        settings.fail_under,
+        settings.fail_under_file,
+        settings.fail_under_cover,
+        settings.fail_under_conditions,
+    )
     return any(
         limit is not None for limit in (*coverage, settings.max_remaining, settings.max_density)
     )

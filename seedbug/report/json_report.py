@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from seedbug.report.advice.json_report import advice_data, infeasible_data
+from seedbug.report.conditions.json_report import conditions_data
 from seedbug.report.estimate.json_report import campaign_data
 from seedbug.report.json_values import dumps, not_measured_data
 from seedbug.report.trial import summary_data
@@ -42,6 +43,7 @@ def document(result: Result) -> dict[str, Any]:
             for file in result.files
         ],
         **paths,
+        "conditions": conditions_data(result),
         "infeasible": infeasible_data(result.infeasible),
         "diff": result.diff,
         "not_measured": not_measured_data(result.not_measured),

@@ -1,10 +1,11 @@
-"""The LCOV report: lines, functions and branches. A count is 1 for anything that ran."""
+"""The LCOV report: lines, functions, branches and MC/DC. A count is 1 for anything that ran."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import groupby
 
+from seedbug.report.conditions.lcov import mcdc_records
 from seedbug.results.model import FileResult, Result
 from seedbug.text import printable
 
@@ -20,6 +21,7 @@ def _record(file: FileResult) -> Iterator[str]:
     yield f"SF:{printable(file.file)}"
     yield from _functions(file)
     yield from _branches(file, executed)
+    yield from mcdc_records(file)
     yield from (f"DA:{line},{int(line in executed)}" for line in file.lines)
     yield from (f"LF:{len(file.lines)}", f"LH:{len(executed)}", "end_of_record")
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from seedbug.report import cells
 from seedbug.report.advice.markdown import advice_blocks
+from seedbug.report.conditions.text import markdown_blocks
 from seedbug.report.estimate.markdown import estimate_blocks, revealed_blocks
 from seedbug.report.markup import OPEN_ROWS, escaped, listed, markdown_table
 from seedbug.results.model import Result
@@ -22,6 +23,7 @@ def render(result: Result) -> str:
         "\n".join(f"- **Warning:** {escaped(str(notice))}" for notice in result.warnings),
         *advice_blocks(result),
         *_coverage(result),
+        *markdown_blocks(result),
         *_missed(result),
         *listed("Not measured", [f"{file}: {why}" for file, why in result.not_measured]),
         *listed("Failing tests that no recorded fault accounts for", result.candidates),

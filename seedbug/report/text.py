@@ -25,6 +25,7 @@ def render(
         [*_coverage(result, missing), *wrapped(cells.scope(result))],
         _vectors(result) if vectors else [],
         [f"Not measured: {printable(f'{file}: {why}')}" for file, why in result.not_measured],
+        _conditions(result, brief, missing),
         advice_text.section(result, brief, missing),
         *estimate_text.sections(result, brief),
         wrapped(f"warning: {notice}" for notice in result.warnings),
@@ -43,6 +44,14 @@ def _coverage(result: Result, in_full: bool) -> list[str]:
         rows.append([f"({plural(folded, 'file')} at 100%)", *[""] * (len(header) - 1)])
     total = cells.coverage_row(result, "TOTAL", None)
     return [*table(header, rows, total, left=(0, len(header) - 1)), *wrapped(cells.legend(result))]
+
+
+def _conditions(result: Result, brief: bool, missing: bool) -> list[str]:
+    if result.conditions is None:
+        return []
+    from seedbug.report.conditions.text import section
+
+    return section(result, brief, missing)
 
 
 def _vectors(result: Result) -> list[str]:

@@ -73,9 +73,11 @@ def _merge(
     source = measured.modules.keys() - counted_only
     code = measured._replace(modules={f: m for f, m in measured.modules.items() if f in source})
     notes: set[tuple[str, str]] = set()
+    outcomes = []
     for sightings in _sightings(project, folders, unwritten, plan_id):
         evidence.add(sightings)
         notes |= sightings.notes
+        outcomes.append(sightings.outcomes)
     depth = max((run.depth for run in runs), default=0) or settings.depth
     units = Units(
         (stored.unit_globs or stored.unit_kind) if stored else settings.units, code.modules
@@ -107,6 +109,10 @@ def _merge(
         project.coverage,
         partial(_trial, project, len(faults)),
     )
+    if any(run.conditions for run in runs):
+        from seedbug.results.conditions import with_conditions
+
+        result = with_conditions(result, code.modules, outcomes, evidence.current)
     return _without_infeasible(result, project)
 
 

@@ -22,6 +22,7 @@ from seedbug.store.ledger import Fault
 from seedbug.store.runs import Run
 
 if TYPE_CHECKING:
+    from seedbug.results.conditions_model import FileConditions
     from seedbug.results.trial_summary import TrialSummary
 
 Vector = tuple[int, ...]
@@ -64,7 +65,10 @@ class FunctionResult:
 
 @dataclass(frozen=True)
 class FileResult:
-    """`lines` has the first line of every statement, and `executed_lines` of those that ran."""
+    """`lines` has the first line of every statement, and `executed_lines` of those that ran.
+
+    `conditions` is None unless a run recorded them.
+    """
 
     file: str
     total: Vector
@@ -73,13 +77,14 @@ class FileResult:
     lines: tuple[int, ...] = field(repr=False)
     executed_lines: tuple[int, ...] = field(repr=False)
     branch_list: tuple[BranchResult, ...] = field(repr=False)
+    conditions: FileConditions | None = field(default=None, repr=False)
 
     @property
     def statements(self) -> Covered:
         """The statements, counted as coverage.py counts them."""
         return Covered(len(self.lines), len(self.executed_lines))
 
-    @property
+    @cached_property
     def branches(self) -> Covered:
         """The branches, counted as coverage.py counts them."""
         return Covered(len(self.branch_list), sum(branch.taken for branch in self.branch_list))
@@ -168,6 +173,13 @@ class Result:
     def branches(self) -> Covered:
         """The branches of all files."""
         return add_covered(file.branches for file in self.files)
+
+    @cached_property
+    def conditions(self) -> Covered | None:
+        """The conditions of all files, and how many MC/DC shows. None if no run recorded them."""
+        if not any(run.conditions for run in self.runs):
+            return None
+        return add_covered(file.conditions.counts for file in self.files if file.conditions)
 
     @property
     def has_campaign(self) -> bool:

@@ -7,6 +7,7 @@ held as journals spell it: its links' numbers, joined by commas.
 
 import builtins
 
+from seedbug.runtime.evaluations import DECISION, ORDERING, Evaluation, Sides
 from seedbug.runtime.journal import escape
 from seedbug.runtime.log import Log
 from seedbug.runtime.observers import observer, observer_name
@@ -101,6 +102,11 @@ class Automaton:
                 log.rearm(again, *forget)
         return after
 
+    def release(self) -> None:
+        """Free the states, which would slow the collections at exit. A running call makes more."""
+        self._states, self._paths = {}, {}
+        self.start = self._new_state("", 0, -1)
+
     def _new_state(self, window: str, length: int, junction: int) -> State:
         state = self._class()
         state.automaton, state.watch = self, self.watch
@@ -129,4 +135,10 @@ class Automaton:
             )
             return self._capture(self._markers.get(event, [])) or again
 
-        return observer(label.rpartition(".")[2], saw, self.log.rearm)
+        def record(outcome: str) -> None:
+            self.log.write(f"C\t{self._key}\t{label}={outcome}", self._declaration)
+
+        family = label.rpartition(".")[2]
+        if family == DECISION:
+            return Evaluation("0", record)
+        return Sides(record) if family == ORDERING else observer(family, saw, self.log.rearm)

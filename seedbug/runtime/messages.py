@@ -35,13 +35,15 @@ class ProbeOptions(TypedDict):
     """What decides a file's graphs and probes, apart from its source.
 
     `exclude` has the patterns of lines to leave out of the graphs. `uncounted` and `partial` are
-    coverage.py's, which leave the graphs as they are. `conditions` is by file and function key.
+    coverage.py's, which leave the graphs as they are. `mcdc` asks for a probe on every decision.
+    `conditions` has the condition markers, by file and function key.
     """
 
     exclude: tuple[str, ...]
     uncounted: tuple[str, ...]
     partial: tuple[str, ...]
     baseline: bool
+    mcdc: bool
     conditions: dict[str, dict[str, FunctionConditions]]
 
 

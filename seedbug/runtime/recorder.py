@@ -12,7 +12,8 @@ from sys import intern
 
 from seedbug.runtime.automaton import Automaton
 from seedbug.runtime.log import Log
-from seedbug.runtime.spec import unpack_spec
+from seedbug.runtime.observers import observer_name
+from seedbug.runtime.spec import FunctionSpec, unpack_spec
 from seedbug.runtime.states import State
 from seedbug.runtime.written import holds
 
@@ -47,11 +48,14 @@ class Recorder:
             "enter": self._enter,
             "step": self._step,
             "check": self._check,
+            "observe": self._observe,
+            "observer": self._observer,
         }
         self._starts: dict[str, State] = self._table.__dict__
         self._outer: Any = None
         self._frames: dict[tuple[str, int], dict[int, State]] = {}
         self._automata: dict[str, Automaton] = {}
+        self._sites: dict[object, Any] = {}
         self._settled: set[str] = set()
         self._frame, self._handled = sys._getframe, sys.exception
 
@@ -70,11 +74,12 @@ class Recorder:
             delattr(builtins, TABLE)
         self.log.journal.flush()
         self.log.journal.close()
-        # Python and pytest collect garbage several times at exit. Let the first time free these.
-        for key in list(self._automata):
+        while self._automata:
+            key, automaton = self._automata.popitem()
             self._starts.pop(key, None)
-        self._automata.clear()
+            automaton.release()
         self._frames.clear()
+        self._sites.clear()
 
     def _first_call(self, packed: bytes) -> "State | None":
         """A function's starting state. Its entry probe calls this from an `except` block."""
@@ -89,14 +94,40 @@ class Recorder:
         """A function's starting state. In a run within a run, it may belong to the outer one."""
         spec = unpack_spec(packed)
         key = intern(spec.state_key)
-        if self._outer is not None and spec.file not in self._manifest["source"]["paths"].values():
+        automaton = self._automaton(spec)
+        if automaton is None:
             return self._starts.setdefault(key, self._outer.state(packed))
-        automaton = self._automata.get(key) or self._automata.setdefault(
-            key, Automaton(spec, self.log, self._manifest["record"])
-        )
         if spec.first < 0:
             return self._starts.setdefault(key, automaton.start)
         return automaton.open(spec.first, self._starts, key)
+
+    def _automaton(self, spec: FunctionSpec) -> "Automaton | None":
+        """None for a function that belongs to the outer run."""
+        if self._outer is not None and spec.file not in self._manifest["source"]["paths"].values():
+            return None
+        return self._automata.get(spec.state_key) or self._automata.setdefault(
+            spec.state_key, Automaton(spec, self.log, self._manifest["record"])
+        )
+
+    def _observer(self, packed: bytes, number: int) -> "Any":
+        automaton = self._automaton(unpack_spec(packed))
+        if automaton is None:
+            return self._outer.observer(packed, number)
+        return getattr(automaton.watch, observer_name(number))
+
+    def _observe(self, site: "tuple[bytes, int, object]", value: object) -> object:
+        """One step of a decision or a comparison, in code that holds no state. Returns `value`.
+
+        `site` has the function's packed spec, the observer's number and the step.
+        """
+        try:
+            take = self._sites.get(site)
+            if take is None:
+                take = self._sites[site] = self._observer(site[0], site[1]).in_frame
+            take(id(self._frame(1)), site[2], value)
+        except (RecursionError, MemoryError):
+            pass
+        return value
 
     def _enter(self, key: str, packed: bytes) -> None:
         """Begin a scope that must have no extra variable: its state is kept by frame address.

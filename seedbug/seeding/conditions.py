@@ -10,8 +10,8 @@ import ast
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from seedbug.flow.digest import header_fields
 from seedbug.flow.model import Function
+from seedbug.flow.places import NodePlace, child_places
 
 TRIGGERS = {
     "value": ("none", "empty", "zero", "negative"),
@@ -36,26 +36,6 @@ _OPAQUE = (
     ast.ExceptHandler,
     ast.match_case,
 )
-
-
-class NodePlace(NamedTuple):
-    """A node's parent, and the field and index under which the parent holds it."""
-
-    parent: Any
-    field: str
-    position: int | None
-
-    def get(self) -> Any:
-        """The node that is there now."""
-        value = getattr(self.parent, self.field)
-        return value if self.position is None else value[self.position]
-
-    def put(self, node: ast.expr) -> None:
-        """Replace the node."""
-        if self.position is None:
-            setattr(self.parent, self.field, node)
-        else:
-            getattr(self.parent, self.field)[self.position] = node
 
 
 class Site(NamedTuple):
@@ -93,7 +73,7 @@ def sites(statement: ast.stmt) -> list[Site]:
         node = place.get()
         if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load):
             found.append(Site(f"{number}.value", "value", place, node))
-        if side := _watched_side(node):
+        if side := watched_side(node):
             found.append(Site(f"{number}.boundary", "boundary", side[0], side[0].get(), side[1]))
         if place.parent is decided:
             found.append(Site(f"{number}.operand", "operand", place, node, decided))
@@ -160,18 +140,10 @@ def _children(node: ast.AST) -> list[NodePlace]:
     """The places of a node's children, last first, so that a stack pops them in order."""
     if isinstance(node, _OPAQUE) or type(node).__name__ in ("TypeAlias", "TemplateStr"):
         return []
-    places = []
-    for field in header_fields(type(node)):
-        value = getattr(node, field, None)
-        if isinstance(value, list):
-            indices = (at for at, item in enumerate(value) if isinstance(item, ast.AST))
-            places += [NodePlace(node, field, at) for at in indices]
-        elif isinstance(value, ast.AST) and field != "annotation":
-            places.append(NodePlace(node, field, None))
-    return places[::-1]
+    return child_places(node)[::-1]
 
 
-def _watched_side(node: ast.AST) -> tuple[NodePlace, ast.expr] | None:
+def watched_side(node: ast.AST) -> tuple[NodePlace, ast.expr] | None:
     """For `a < b` and its like: the side to watch, and the side that is safe to read twice."""
     if not isinstance(node, ast.Compare) or len(node.ops) != 1:
         return None

@@ -18,7 +18,7 @@ from seedbug.runtime.journal import INCOMPLETE, SUFFIX
 from seedbug.store.journals import Sightings, Visit, read_run
 from seedbug.store.runs import Run
 
-_LAYOUT = 2  # Of the cached value. Raising it makes every stored one stale.
+_LAYOUT = 3  # Of the cached value. Raising it makes every stored one stale.
 
 
 def condensed(directory: Path, runs: Mapping[Path, Run], plan: str | None) -> Iterator[Sightings]:
@@ -44,7 +44,7 @@ def _union(entry: CacheEntry, runs: Mapping[Path, Run], plan: str | None) -> Sig
     known = entry.load()
     if known is None or any(sizes.get(run) != size for run, size in known["sizes"].items()):
         known = {"sizes": {}, "paths": {}, "capped": {}, "captures": {}, "notes": set()}
-        known |= {"passed": {}, "failed": {}}
+        known |= {"passed": {}, "failed": {}, "outcomes": {}}
     if new := [(folder, run) for folder, run in runs.items() if run.id not in known["sizes"]]:
         for folder, run in new:
             _absorb(known, read_run(folder, run), plan)
@@ -53,6 +53,8 @@ def _union(entry: CacheEntry, runs: Mapping[Path, Run], plan: str | None) -> Sig
     visits = _Visits()
     for identity, first in known["paths"].items():
         union.paths[identity] = [(links, visits[visit]) for links, visit in first.items()]
+    for identity, first in known["outcomes"].items():
+        union.outcomes[identity] = [(event, visits[visit]) for event, visit in first.items()]
     union.captures = [(marker, visits[visit]) for (marker, _), visit in known["captures"].items()]
     union.capped, union.notes = known["capped"], known["notes"]
     union.passed, union.failed = known["passed"], known["failed"]
@@ -75,6 +77,10 @@ def _absorb(known: dict[str, Any], sightings: Sightings, plan: str | None) -> No
         first = known["paths"].setdefault(identity, {})
         for links, visit in records:
             keep_first(first, links, visit)
+    for identity, records in sightings.outcomes.items() if sightings.run.conditions else ():
+        first = known["outcomes"].setdefault(identity, {})
+        for event, visit in records:
+            keep_first(first, event, visit)
     for marker, visit in sightings.captures if sightings.run.plan == plan else ():
         keep_first(known["captures"], (marker, visit.occasion), visit)
     for identity, depth in sightings.capped.items():

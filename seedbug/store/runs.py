@@ -26,7 +26,8 @@ class Run:
     """`kind` is baseline, campaign, or single for a run with no plan, which stands alone.
 
     `plan` is the id of the plan whose markers were live. `notes` say what went wrong. A run
-    is `cut_short` if it closed its record before all of its tests had run.
+    is `cut_short` if it closed its record before all of its tests had run. `conditions` says
+    whether it recorded MC/DC.
     """
 
     id: str
@@ -38,6 +39,7 @@ class Run:
     finished: float | None = None
     notes: tuple[str, ...] = ()
     cut_short: bool = False
+    conditions: bool = False
 
 
 def new_run_id() -> str:

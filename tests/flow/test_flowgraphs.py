@@ -175,3 +175,25 @@ def test_a_fingerprint_ignores_layout_and_nothing_else():
     assert plain == fingerprint('\n\ndef f(a):\n "Doc."\n return (g(a,  # x\n f"{a:>{a}}", 0x10,))')
     assert plain != fingerprint("def f(a):\n    return g(a, f'{a:>{a}}', 17)")
     assert plain != fingerprint("def f(a=1):\n    return g(a, f'{a:>{a}}', 16)")
+
+
+def test_a_class_body_is_credited_up_to_the_statement_that_raises(project):
+    source = """
+        import contextlib
+        class A:
+            size = 1
+            def first(self): pass
+            with contextlib.suppress(NameError):
+                missing
+                def skipped(self): pass
+            if not size:
+                def untaken(self): pass
+            @property
+            def second(self): pass
+            def broken(self, limit=missing): pass
+            def never(self): pass
+            last = 1
+    """
+    project.write("m.py", source)
+    assert project.run("import m") == 1
+    assert project.result().files[0].executed_lines == (1, 2, 3, 4, 5, 6, 8, 10, 11, 12)

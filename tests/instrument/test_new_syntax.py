@@ -5,7 +5,7 @@ import textwrap
 from typing import NamedTuple
 
 import pytest
-from safety_support import MODES, same_either_way
+from safety_support import same_either_way
 
 from seedbug.flow.analysis import analyse
 from seedbug.flow.source import parse
@@ -144,8 +144,9 @@ def test_brackets_around_exceptions_are_only_layout():
 
 
 @pytest.mark.skipif(not AVAILABLE, reason="this Python has none of the syntax")
-@pytest.mark.parametrize("mode", MODES[:2])
-def test_new_syntax_runs_the_same_and_is_measured(project, mode):
+@pytest.mark.parametrize(("mode", "mcdc"), [("ordinary", "true"), ("baseline", "false")])
+def test_new_syntax_runs_the_same_and_is_measured(project, mode, mcdc):
+    project.write("pyproject.toml", f"[tool.seedbug]\nconditions = {mcdc}")
     for name in AVAILABLE:
         project.write(f"{name}.py", SAMPLES[name].source)
     project.write("helper.py", "def help():\n    return 'helped'\n")

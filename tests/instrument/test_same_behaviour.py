@@ -78,8 +78,8 @@ def show_class_bodies():
     asked = []
     class Watched(metaclass=Meta):
         for n in range(2):
-            if n:
-                size = n
+            if n and n < 2:
+                size = n or n
     class Colour(enum.Enum):
         RED = 1
         if RED:
@@ -209,7 +209,8 @@ def show_pickles():
                 n += 1
         except TypeError:
             return None
-        return n, Box.size, names(1)
+        evens = [k or None for k in range(n) if k % 2 == 0 and 0 <= k < n]
+        return n, Box.size or 0, names(1), evens, n > 1 and n < 9
     code = "import pickle, sys; print(pickle.load(sys.stdin.buffer)(1))"
     data = cloudpickle.dumps(by_value)
     elsewhere = subprocess.run([sys.executable, "-Ic", code], input=data, capture_output=True)
@@ -431,8 +432,12 @@ for name, show in list(vars(hazards).items()):
 """
 
 
-@pytest.mark.parametrize("mode", MODES)
-def test_small_hazards_change_nothing(project, mode):
+@pytest.mark.parametrize(
+    ("mode", "mcdc"),
+    [*((mode, "false") for mode in MODES), ("ordinary", "true"), ("baseline", "true")],
+)
+def test_small_hazards_change_nothing(project, mode, mcdc):
+    project.write("pyproject.toml", f"[tool.seedbug]\nconditions = {mcdc}")
     project.write("hazards.py", HAZARDS)
     project.write("driver.py", DRIVER)
     done = same_either_way(project, "-Werror", "-Xdev", "driver.py", mode=mode)
@@ -477,8 +482,9 @@ if sys.version_info >= (3, 12):
     )
 
 
-@pytest.mark.parametrize("mode", MODES[:2])
-def test_unusual_source_runs_the_same_and_is_measured(project, mode):
+@pytest.mark.parametrize(("mode", "mcdc"), [("ordinary", "true"), ("baseline", "false")])
+def test_unusual_source_runs_the_same_and_is_measured(project, mode, mcdc):
+    project.write("pyproject.toml", f"[tool.seedbug]\nconditions = {mcdc}")
     for name, source in {**SOURCES, "empty": b"", "broken": b"x = 1\ndef (:\n"}.items():
         project.write(f"m_{name}.py", source)
     code = f"for n in {list(SOURCES)}: print(ascii(getattr(__import__('m_' + n), n)()))\n"

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Container, Iterable, Sequence
 from dataclasses import replace
 
 from seedbug.estimate.paths import path_vector
-from seedbug.flow.model import Function, Module
+from seedbug.flow.model import Function, Module, Path
 from seedbug.instrument.totals import counted_paths
 from seedbug.project.graphs import matrix_of
 from seedbug.results.coverage import line_coverage
 from seedbug.results.evidence import Evidence
 from seedbug.results.model import FileResult, FunctionResult, add_vectors
 from seedbug.seeding.units import Units
+from seedbug.store.journals import Visit
+
+_NO_PATHS: frozenset[Path] = frozenset()
 
 
 def file_result(
@@ -21,37 +25,33 @@ def file_result(
     """One file's figures. Without `units` it has statements and branches only, and no paths."""
     functions = []
     namesakes: dict[str, int] = {}
-    passed: list[set[int]] = []
+    passed: list[Collection[int]] = []
+    untested = (0,) * depth
     for scope in module.scopes:
         paths = evidence.visits(file, scope, depth)
-        passed.append(
-            {slot for slot in range(len(scope.lines) if paths else 0) if (slot,) in paths}
-        )
+        passed.append(_slots_passed(scope, paths) if paths else ())
         if scope.kind == "class" or units is None:
             continue
-        for slot in passed[-1]:
-            if slot >= len(scope.links):  # A mark, which is no path.
-                del paths[slot,]
-        if left_out := frozenset(scope.left_out):
-            paths = {path: visit for path, visit in paths.items() if left_out.isdisjoint(path)}
-        tested = [0] * depth
-        for path in paths:
-            tested[len(path) - 1] += 1
-        recorded = min(evidence.capped.get((file, scope.name, scope.fingerprint), depth), depth)
+        recorded, tested = depth, untested
+        if paths:
+            paths = _counted(scope, paths, passed[-1])
+            lengths = Counter(map(len, paths))
+            tested = tuple([lengths[length] for length in range(1, depth + 1)])
+            recorded = min(evidence.capped.get((file, scope.name, scope.fingerprint), depth), depth)
         namesakes[scope.name] = namesake = namesakes.get(scope.name, -1) + 1
         functions.append(
             FunctionResult(
                 file,
                 scope.name,
                 counted_paths(scope, depth),
-                tuple(tested),
+                tested,
                 recorded < depth,
                 units.of(file, scope),
                 scope,
                 paths,
                 recorded,
                 namesake,
-                frozenset((link,) for link in left_out),
+                frozenset((link,) for link in scope.left_out) if scope.left_out else _NO_PATHS,
                 called=bool(passed[-1]),
             )
         )
@@ -63,6 +63,26 @@ def file_result(
         module.counts.statements,
         *line_coverage(module, passed),
     )
+
+
+def _slots_passed(scope: Function, paths: Container[Path]) -> set[int]:
+    slots = {slot for slot in range(len(scope.lines)) if (slot,) in paths}
+    if scope.kind == "class":
+        for link in scope.implied_links():
+            if link + 1 in slots:
+                slots.add(link)
+    return slots
+
+
+def _counted(scope: Function, paths: dict[Path, Visit], slots: Iterable[int]) -> dict[Path, Visit]:
+    """Without the marks, which are no paths, and without what the coverage settings leave out."""
+    links = len(scope.links)
+    for slot in slots:
+        if slot >= links:
+            del paths[slot,]
+    if left_out := frozenset(scope.left_out):
+        return {path: visit for path, visit in paths.items() if left_out.isdisjoint(path)}
+    return paths
 
 
 def with_functions(file: FileResult, functions: Sequence[FunctionResult]) -> FileResult:

@@ -63,6 +63,7 @@ def _file(file: FileResult, changed: Container[int], depth: int) -> FileResult:
         lines=tuple(line for line in file.lines if line in lines),
         executed_lines=tuple(line for line in file.executed_lines if line in lines),
         branch_list=tuple(branch for branch in file.branch_list if branch.line in lines),
+        conditions=file.conditions and file.conditions.within(lines),
     )
 
 

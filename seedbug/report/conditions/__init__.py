@@ -1,0 +1,1 @@
+"""MC/DC and untried boundaries, for each report format."""

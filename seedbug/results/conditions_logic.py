@@ -1,0 +1,160 @@
+"""Masking MC/DC for one decision: what an evaluation shows, and which test would show the rest.
+
+An operand's value is masked when a later operand settles an `and` or `or` that holds them both.
+In `a and b` with `b` false, that `a` was true had no effect. What is evaluated and not masked has
+decided the outcome.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
+
+from seedbug.flow.decision_sites import Shape
+from seedbug.flow.decisions import Decision
+
+Values = dict[int, bool]
+"""The truth of the operands that are evaluated, by their index."""
+
+_TRUE, _FALSE = -1, -2  # Where evaluation goes after the last operand.
+_MOST_TRIED = 200
+
+
+class DecisionLogic:
+    """`conditions` has the indices of the operands that count."""
+
+    def __init__(self, decision: Decision) -> None:
+        self._operands = decision.operands
+        self._last = len(decision.operands) - 1
+        self._jumps: dict[int, dict[bool, int]] = {}
+        self._link(decision.shape, _TRUE, _FALSE)
+        self._whole = decision.last_is_condition
+        self._shape = decision.shape if self._whole else _without_last(decision.shape)
+        counted = range(self._last + self._whole)
+        if any(operand.constant is not None for operand in decision.operands):
+            # A literal is no condition, and nor is an operand that a literal always masks.
+            self.conditions = [at for at in counted if self._can_be_shown(at)]
+        else:
+            self.conditions = list(counted)
+
+    def shown_by(self, evaluation: str) -> list[tuple[int, bool]]:
+        """The operands that decided, each with its truth, in a record such as "0,2:true"."""
+        values = self._values(evaluation)
+        return _deciding(self._shape, values)[1] if values else []
+
+    def test_for(self, operand: int, value: bool) -> Values | None:
+        """Values that show `operand` with `value`. None if they would contradict one another."""
+        tried = islice(self._showing(self._shape, operand, value), _MOST_TRIED)
+        return next((values for values, _ in tried if self._is_consistent(values)), None)
+
+    def _link(self, shape: Shape, if_true: int, if_false: int) -> None:
+        if isinstance(shape, int):
+            self._jumps[shape] = {True: if_true, False: if_false}
+        elif shape[0] == "not":
+            self._link(shape[1], if_false, if_true)
+        else:
+            for part, following in zip(shape[1:-1], map(_first, shape[2:]), strict=True):
+                onward = (following, if_false) if shape[0] == "and" else (if_true, following)
+                self._link(part, *onward)
+            self._link(shape[-1], if_true, if_false)
+
+    def _values(self, evaluation: str) -> Values:
+        """Empty if they are not known, or if a `__bool__` changed its answer on the way."""
+        listed, _, ending = evaluation.partition(":")
+        if not listed.replace(",", "").isdecimal() or not listed.startswith("0") or ",," in listed:
+            return {}
+        order = [int(index) for index in listed.rstrip(",").split(",")]
+        if order[-1] != self._last:
+            order.append(min(self._jumps.get(order[-1], {True: 0}).values()))  # It cut short.
+        elif self._whole:
+            order.append({"true": _TRUE, "false": _FALSE}.get(ending, 0))
+        values = {}
+        for operand, following in zip(order, order[1:], strict=False):  # noqa: RUF007
+            jumps = self._jumps.get(operand, {})
+            if following not in jumps.values():
+                return {}
+            values[operand] = jumps[True] == following
+        return values if order[-1] < 0 or order[-1] == self._last else {}
+
+    def _can_be_shown(self, operand: int) -> bool:
+        ways = (self._showing(self._shape, operand, value) for value in (True, False))
+        return all(next(way, None) is not None for way in ways)
+
+    def _showing(self, shape: Shape, operand: int, value: bool) -> Iterator[tuple[Values, bool]]:
+        """Each way for `operand` to decide `shape` with `value`, and the outcome that it gives."""
+        if isinstance(shape, int):
+            yield from ((values, value) for values in self._giving(shape, value))
+        elif shape[0] == "not":
+            for values, outcome in self._showing(shape[1], operand, value):
+                yield values, not outcome
+        else:
+            goes_on, parts = shape[0] == "and", shape[1:]
+            at = max(at for at, part in enumerate(parts) if _first(part) <= operand)
+            for values, outcome in self._showing(parts[at], operand, value):
+                others = parts[:at] + (parts[at + 1 :] if outcome == goes_on else ())
+                for rest in self._all_giving([(part, goes_on) for part in others]):
+                    yield values | rest, outcome
+
+    def _giving(self, shape: Shape, outcome: bool) -> Iterator[Values]:
+        """Each way for `shape` to have `outcome`, with the fewest operands first."""
+        if isinstance(shape, int):
+            if self._operands[shape].constant in (None, outcome):
+                yield {shape: outcome}
+        elif shape[0] == "not":
+            yield from self._giving(shape[1], not outcome)
+        elif outcome == (shape[0] == "and"):
+            yield from self._all_giving([(part, outcome) for part in shape[1:]])
+        else:
+            for at, part in enumerate(shape[1:], 1):
+                before = [(earlier, not outcome) for earlier in shape[1:at]]
+                yield from self._all_giving([*before, (part, outcome)])
+
+    def _all_giving(self, wanted: Sequence[tuple[Shape, bool]]) -> Iterator[Values]:
+        if not wanted:
+            yield {}
+            return
+        for values in self._giving(*wanted[0]):
+            found = False
+            for rest in self._all_giving(wanted[1:]):
+                found = True
+                yield values | rest
+            if not found:
+                return
+
+    def _is_consistent(self, values: Values) -> bool:
+        """Whether no expression must be both true and false. A call may give either."""
+        truths: dict[str, bool] = {}
+        for index, value in values.items():
+            operand = self._operands[index]
+            truth = value != operand.negated
+            if "(" not in operand.core and truths.setdefault(operand.core, truth) != truth:
+                return False
+        return True
+
+
+def _first(shape: Shape) -> int:
+    return shape if isinstance(shape, int) else _first(shape[1])
+
+
+def _without_last(shape: Shape) -> Shape:
+    """An `and` or `or` without its last operand."""
+    assert not isinstance(shape, int)
+    if isinstance(shape[-1], int):
+        return shape[:-1]
+    return *shape[:-1], _without_last(shape[-1])
+
+
+def _deciding(shape: Shape, values: Mapping[int, bool]) -> tuple[bool, list[tuple[int, bool]]]:
+    """The outcome, and the operands that are not masked."""
+    if isinstance(shape, int):
+        return values[shape], [(shape, values[shape])]
+    if shape[0] == "not":
+        outcome, deciding = _deciding(shape[1], values)
+        return not outcome, deciding
+    goes_on, unmasked = shape[0] == "and", []
+    for part in shape[1:]:
+        outcome, deciding = _deciding(part, values)
+        if outcome != goes_on:
+            return outcome, deciding
+        unmasked += deciding
+    return goes_on, unmasked
