@@ -136,6 +136,7 @@ def _apply_gate(summary: TrialSummary, least_percent: float, whole_trial: bool) 
 
 
 def _dismiss(project: Project, ids: tuple[str, ...], withdrawn: tuple[str, ...]) -> None:
+    from seedbug.store.shared import FILE
     from seedbug.store.trials import dismiss
 
     if ids:
@@ -144,6 +145,7 @@ def _dismiss(project: Project, ids: tuple[str, ...], withdrawn: tuple[str, ...])
     if withdrawn:
         dismiss(project, withdrawn, withdraw=True)
         click.echo(f"Counting {plural(len(set(withdrawn)), 'fault')} again.")
+    click.echo(f"Commit {FILE}, so that the team and CI leave out the same faults.")
 
 
 @contextlib.contextmanager
