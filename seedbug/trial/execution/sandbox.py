@@ -10,6 +10,8 @@ import stat
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
+from seedbug.store.files import make_link, remove_file
+
 _CACHES = frozenset(
     {"__pycache__", ".pytest_cache", ".mypy_cache", ".ruff_cache", ".tox", ".nox", ".seedbug"}
 )
@@ -31,38 +33,43 @@ def copy_project(root: Path, target: Path, aside: Sequence[Path], link_environme
     """Copy all that tests may need, without the directories `aside`.
 
     A link to one of the project's files leads to its copy. `node_modules` is linked and not copied,
-    and with `link_environments` so are virtual environments.
+    and with `link_environments` so are virtual environments. Where no link can be made, they are
+    all copied.
     """
 
-    def copy(folder: str, into: Path) -> None:
+    def copy(folder: str, into: Path, above: tuple[Path, ...]) -> None:
+        real = Path(os.path.realpath(folder))
+        if any(outer.is_relative_to(real) for outer in above):  # A link that leads in a circle.
+            return
         into.mkdir(parents=True)
         for entry in os.scandir(folder):
             new = into / entry.name
             with contextlib.suppress(PermissionError, FileNotFoundError):
                 if entry.name == ".git" and not _is_small_history(entry.path):
                     continue
-                if entry.is_symlink():
-                    os.symlink(_link_target(entry, root), new, entry.is_dir())
-                elif entry.name in _LINKED or (link_environments and _is_environment(entry.path)):
-                    with contextlib.suppress(OSError):  # Windows may not allow links.
-                        os.symlink(os.path.realpath(entry.path), new, entry.is_dir())
-                elif entry.is_file():
+                linked = link_environments and entry.is_dir() and _is_environment(entry.path)
+                linked = linked or entry.is_symlink() or entry.name in _LINKED
+                if linked and make_link(new, _link_target(entry, root), entry.is_dir()):
+                    continue
+                if entry.is_file():
                     shutil.copy2(entry.path, new)
-                elif entry.is_dir() and not any(is_left_out(entry.path, path) for path in aside):
-                    copy(entry.path, new)
+                elif entry.is_dir() and (
+                    linked or not any(is_left_out(entry.path, path) for path in aside)
+                ):
+                    copy(entry.path, new, (*above, real))
 
-    copy(str(root), target)
+    copy(str(root), target, ())
 
 
 def remove_tree(path: Path) -> None:
     """Remove a file or a directory, even if a test has taken its permissions away."""
     if not _is_folder(path):
-        return path.unlink(missing_ok=True)
+        return remove_file(path)
     shutil.rmtree(path, ignore_errors=True)
     with contextlib.suppress(OSError):
         path.chmod(stat.S_IRWXU)
-    for folder, names, _ in os.walk(path):
-        for inner in (os.path.join(folder, name) for name in names):
+    for folder, names, files in os.walk(path):  # Windows keeps read-only files, such as git's.
+        for inner in (os.path.join(folder, name) for name in (*names, *files)):
             if not os.path.islink(inner):
                 with contextlib.suppress(OSError):
                     os.chmod(inner, stat.S_IRWXU)
@@ -87,7 +94,7 @@ class Sandbox:
         self._plantings += 1
         for file, data in files.items():
             model, path = self.pristine / file, self.top / file
-            path.unlink(missing_ok=True)
+            remove_file(path)
             path.write_bytes(data)
             shutil.copymode(model, path)
             os.utime(path, (model.stat().st_mtime + 2 * self._plantings,) * 2)
@@ -159,7 +166,7 @@ def _is_folder(path: Path) -> bool:
 
 def _link_target(entry: os.DirEntry[str], root: Path) -> str:
     real = Path(os.path.realpath(entry.path))
-    inside = real.is_relative_to(root)
+    inside = entry.is_symlink() and real.is_relative_to(root)
     return os.path.relpath(real, os.path.dirname(entry.path)) if inside else str(real)
 
 
