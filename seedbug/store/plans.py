@@ -6,6 +6,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+from seedbug.errors import SeedbugError
 from seedbug.project.coverage_files import why_omitted
 from seedbug.project.model import Project
 from seedbug.seeding.plan import Plan
@@ -88,12 +89,22 @@ def archive(project: Project, plan: Plan) -> Path:
     home = project.directory / ARCHIVE / runs.new_run_id()
     (home / runs.FOLDER).mkdir(parents=True)
     shutil.copy2(project.directory / FILE, home / FILE)
+    names: list[str] = []
     for folder, run in runs.stored_runs(project.directory).items():
         if run.kind == "baseline":
             shutil.copytree(folder, home / runs.FOLDER / folder.name)
         elif run.plan == plan.id:
-            folder.rename(home / runs.FOLDER / folder.name)
-    for name in (ledger.FILE, REVEALED, COPIED):
-        if (project.directory / name).exists():
+            names.append(f"{runs.FOLDER}/{folder.name}")
+    names += [n for n in (ledger.FILE, REVEALED, COPIED) if (project.directory / n).exists()]
+    for count, name in enumerate(names):
+        try:
             (project.directory / name).rename(home / name)
+        except OSError as error:  # Windows moves nothing that is open, such as a run's journal.
+            for moved in names[:count]:
+                (home / moved).rename(project.directory / moved)
+            shutil.rmtree(home, ignore_errors=True)
+            raise SeedbugError(
+                f"{project.directory / name} cannot be moved to the archive: {error.strerror}. "
+                "The campaign is left as it is. End whatever has it open, and try again."
+            ) from None
     return home

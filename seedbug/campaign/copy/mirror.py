@@ -12,6 +12,7 @@ from pathlib import Path
 from seedbug.project.discovery import COPY_SIGN
 from seedbug.project.model import Project
 from seedbug.store.documents import read_document, write_document
+from seedbug.store.files import make_link, remove_file
 from seedbug.text import some
 
 _SEEDED = "seeded"
@@ -37,25 +38,38 @@ def mirror(project: Project, out: Path, seeded: Container[str]) -> list[str]:
     out.mkdir(parents=True, exist_ok=True)
     before = (read_document(out / COPY_SIGN, _Record) or _Record({})).files
     write_document(out / COPY_SIGN, _Record(before))
-    copied, kept = {}, []
+    copied, kept, unlinked = {}, [], []
     for name in _names(project, out):
         source, target = project.root / name, out / name
         if name not in seeded and _belongs_to_the_copy(target, before.get(name)):
             copied[name] = before.get(name, "")
             kept += [name] if _digest(target) != _digest(source) else []
         elif target.parent.resolve().is_relative_to(out):
-            target.unlink(missing_ok=True)
-            shutil.copy2(source, target, follow_symlinks=False)
+            remove_file(target)
+            if not _copy(source, target):
+                unlinked.append(name)
+                continue
             copied[name] = _SEEDED if name in seeded else _digest(target)
     for name in before.keys() - copied.keys():
         inside = (out / name).parent.resolve().is_relative_to(out)
         if inside and not _belongs_to_the_copy(out / name, before[name]):
-            (out / name).unlink(missing_ok=True)
+            remove_file(out / name)
     write_document(out / COPY_SIGN, _Record(copied))
     warnings = [f"kept as it is, because it was changed in the copy: {some(kept)}."] if kept else []
+    if unlinked:
+        warnings.append(f"left out, because no symbolic link can be made here: {some(unlinked)}.")
     if private := [n for n in copied.keys() - before.keys() if Path(n).name.startswith(".env")]:
         warnings.append(f"the copy has your local settings: {some(private)}.")
     return warnings
+
+
+def _copy(source: Path, target: Path) -> bool:
+    """Where no link can be made, a linked file is copied. False for a linked directory."""
+    if source.is_symlink() and make_link(target, os.readlink(source), source.is_dir()):
+        return True
+    if source.is_file():
+        shutil.copy2(source, target)
+    return source.is_file()
 
 
 def _names(project: Project, out: Path) -> Iterator[str]:

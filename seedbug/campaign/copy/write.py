@@ -22,6 +22,7 @@ from seedbug.project.model import Project
 from seedbug.seeding.following import Located, follow
 from seedbug.seeding.plan import name_in_file
 from seedbug.store import plans
+from seedbug.store.files import remove_file
 from seedbug.text import plural
 
 
@@ -120,7 +121,7 @@ def _overwrite(project: Project, out: Path, file: str, content: bytes) -> None:
 
 def _write_source(target: Path, content: bytes) -> None:
     """Write a file and delete its bytecode, which Python may not see to be stale."""
-    target.unlink(missing_ok=True)
+    remove_file(target)
     target.write_bytes(content)
     for compiled in (target.parent / "__pycache__").glob(f"{target.stem}.*.pyc"):
         compiled.unlink()
