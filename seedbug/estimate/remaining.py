@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from seedbug.estimate.recapture import Estimate, Tally, least_whole_number
 
-EASE_SPREAD = 0.3
+EASE_SPREAD = 0.22
 """The prior standard deviation of log(ease). It is the model's only fitted constant."""
 
 CAPTURES_NEEDED = 10

@@ -50,6 +50,8 @@ class Tracker:
             self._passed.pop(report.nodeid, None)
         elif report.passed and report.when == "call":
             self._passed[report.nodeid] = None
+        elif hasattr(report, "wasxfail"):
+            self._measuring.log.note("xfailed", report.nodeid)
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_sessionfinish(self) -> None:

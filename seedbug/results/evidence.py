@@ -28,6 +28,7 @@ class Evidence:
         self._failed_in_baseline: set[str] = set()
         self._failed: dict[str, float] = {}  # For each test, the start of the latest such run.
         self._passed: dict[str, float] = {}
+        self._xfailed: set[str] = set()
         self._first: dict[Identity, dict[str, Visit]] = defaultdict(dict)
         self._matcher = _Matcher(modules)
         self.current = self._matcher.current
@@ -62,12 +63,13 @@ class Evidence:
         if sightings.run.kind == "baseline":
             self._failed_in_baseline.update(sightings.failed)
             return
+        self._xfailed.update(test for topic, test in sightings.notes if topic == "xfailed")
         for latest, new in ((self._failed, sightings.failed), (self._passed, sightings.passed)):
             latest.update({test: max(when, latest.get(test, when)) for test, when in new.items()})
 
     def failed_in_campaign(self) -> set[str]:
-        """The test functions that have ever failed in a measured run after the baseline."""
-        return {test.partition("[")[0] for test in self._failed}
+        """The test functions that have ever failed or xfailed in a run after the baseline."""
+        return {test.partition("[")[0] for test in (*self._failed, *self._xfailed)}
 
     @property
     def has_other_testing(self) -> bool:

@@ -51,7 +51,7 @@ def ledger_notices(
             "found-outside",
             f"No measured test failed for {len(outside):,} of {plural(len(faults), 'fault')} "
             f"({some(outside, 3)}). If they were found outside the measured testing, by users or "
-            "in review, the markers tell little about them and the estimate is probably too high.",
+            "in review, the markers tell little about them.",
         )
     if shared := {fault.id for fault in plan.history} & {fault.id for fault in faults}:
         yield Notice(

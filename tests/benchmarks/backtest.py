@@ -3,8 +3,8 @@
     python tests/benchmarks/backtest.py CLONES [--blind-data FOLDER] [--commands]
 
 CLONES is a folder with a git clone of each package in fixtures/real-faults, under its name. What
-their tests import must be installed. Each package is scored with the spread of ease that fits
-the other packages best. With --commands each campaign is really run, and set beside its replay.
+their tests import must be installed. Each package is scored with the spread of ease that is fitted
+to the other packages. With --commands each campaign is really run, and set beside its replay.
 """
 
 import argparse
@@ -95,8 +95,9 @@ def score(packages, results):
         return round(math.sqrt(statistics.mean(squares)), 2) if squares else model.EASE_SPREAD
 
     for kind, by_package in results.items():
+        by_size = sorted(by_package.items(), key=lambda pair: -len(packages[pair[0]].faults))
         print(HEADER.format(kind))
-        for name, campaigns in by_package.items():
+        for name, campaigns in by_size:
             print(row(name, len(packages[name].faults), best_spread(name), campaigns))
     print(f"\nThe best spread on all packages is {best_spread(None)}.")
 

@@ -29,6 +29,15 @@ from seedbug.store.ledger import Fault
 from seedbug.tables.faults import FaultRow
 
 SIZES = (100, 500, INPUTS)
+# pytest takes quadratic time over thousands of test ids as arguments, so they come on stdin.
+RUN_ONLY = """
+import sys, pytest
+wanted = set(sys.stdin.read().split("\\n"))
+class Only:
+    def pytest_collection_modifyitems(self, items):
+        items[:] = [item for item in items if item.nodeid.partition("[")[0] in wanted]
+sys.exit(pytest.main(sys.argv[1:], [Only()]))
+"""
 
 
 class Campaign(NamedTuple):
@@ -185,9 +194,9 @@ def run_commands(package, campaign, within):
         assert done.returncode == 0, done.stderr
         return done.stdout
 
-    def pytest(option, tests):
-        options = ["-q", "-o", "addopts=", "-o", "python_classes=*Test*", "--seedbug-report=none"]
-        done = package.python("-m", "pytest", option, *options, *sorted(tests))
+    def pytest(option, tests, arguments):
+        options = [option, "-q", "-o", "addopts=", "--seedbug-report=none", *arguments]
+        done = package.python("-c", RUN_ONLY, *options, text="\n".join(tests))
         assert done.returncode in (0, 1), done.stdout + done.stderr
 
     with tempfile.TemporaryDirectory() as scratch:
@@ -198,9 +207,9 @@ def run_commands(package, campaign, within):
             options += ["--within", folder / "within.json"]
         if campaign.history:
             options += ["--history", _table(folder / "history.csv", campaign.history)]
-        pytest("--seedbug-baseline", campaign.baseline)
+        pytest("--seedbug-baseline", campaign.baseline, package.arguments)
         seedbug("seed", "--random-seed", campaign.number, *options)
-        pytest("--seedbug", campaign.tests)
+        pytest("--seedbug", campaign.tests, [BLIND_TESTS] if campaign.blind else package.arguments)
         if campaign.found:
             seedbug("faults", "import", _table(folder / "found.csv", campaign.found))
         return json.loads(seedbug("report", "--format", "json"))["estimate"]

@@ -225,6 +225,16 @@ def test_a_failing_test_is_offered_until_it_passes_again(project):
     assert "found-outside" not in warning_ids(project)
 
 
+def test_a_fault_whose_test_is_expected_to_fail_was_found_by_the_campaign(project):
+    project.write("m.py", SOURCE)
+    project.seedbug("seed")
+    project.write("test_m.py", "import pytest\n@pytest.mark.xfail\ndef test_f():\n    1 / 0\n")
+    project.seedbug("faults", "add", "--test", "test_m.py::test_f")
+    assert "found-outside" in warning_ids(project)
+    project.pytest("--seedbug")
+    assert "found-outside" not in warning_ids(project)
+
+
 def test_a_baseline_that_stopped_at_its_first_failure_is_unfinished(project):
     project.write("m.py", SOURCE)
     project.write("test_m.py", calling([0]) + "def test_fails():\n    1 / 0\n" + calling([1]))
