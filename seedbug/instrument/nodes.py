@@ -68,7 +68,9 @@ class Nodes:
 
     def mark(self, slot: int) -> ast.stmt:
         """`s.k3`, for slot 3"""
-        return ast.Expr(self._step(slot), **self.at)
+        if USES_GETATTR:
+            return ast.Expr(self._step(slot), **self.at)
+        return ast.If(self._step(slot), [ast.Pass(**self.at)], [], **self.at)  # One step fewer.
 
     def observer(self, number: int) -> ast.expr:
         """`s.watch.o3`, for observer 3"""

@@ -14,13 +14,12 @@ _HEADER = HEADER.encode()
 SUFFIX = ".journal"
 INCOMPLETE = ".incomplete"
 
-_ESCAPES = {ord("\\"): "\\\\", ord("\t"): "\\t", ord("\n"): "\\n", ord("\r"): "\\r"}
 _C_LIBRARY = load_c_library()  # Now, because importing gives up the GIL too.
 
 
 def escape(text: str) -> str:
     """A user's text as one field of a record."""
-    return text.translate(_ESCAPES)
+    return text.replace("\\", "\\\\").replace("\t", "\\t").replace("\n", "\\n").replace("\r", "\\r")
 
 
 class Journal:

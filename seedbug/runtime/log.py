@@ -41,6 +41,7 @@ class Log:
         self._order = -1
         self._test = (0, "")
         self._group = ""
+        self._first_group = ("",)  # The group as a value of `Seen`, which all sightings share.
         inherited = os.environ.get("PYTEST_CURRENT_TEST", "").rpartition(" (")[0]
         self.start_test("" if inherited == outer_test.rpartition(" (")[0] else inherited, -1)
 
@@ -56,7 +57,7 @@ class Log:
             action(*arguments)
         group = test.partition("[")[0]
         if group != self._group:
-            self._group = group
+            self._group, self._first_group = group, (group,)
             while self.on_next_test:
                 action, arguments = self.on_next_test.pop()
                 action(*arguments)
@@ -95,6 +96,11 @@ class Log:
 
         Writing comes first, or another thread could pass by and exit before it is done.
         """
+        if limit == 1 and not self.out_of_order:  # As in nearly every run.
+            if item not in seen:
+                self.write(record, declaration)
+                seen[item] = self._first_group
+            return False
         groups = seen.get(item, ())
         if len(groups) < limit and self._group not in groups:
             self.write(record, declaration)
@@ -118,6 +124,9 @@ class Log:
         number, test = self._test
         declared = self._declared
         text = f"{record}\t{number}\n"
+        if number in declared and declaration in declared:
+            self.journal.append(text)
+            return
         if number not in declared:
             text = test + text
         if declaration not in declared:

@@ -123,23 +123,24 @@ def measure_suite(root, suite, arguments):
         command = [*runner, "-m", "pytest", "-q", *plugins, *suite.tests, *options]
         return cost(command, root, PYTHONPATH=str((root / suite.source).parent), **variables)
 
-    def measured(name, *options, forget=None):
-        if forget is not None:
-            shutil.rmtree(data / name / forget, ignore_errors=True)
+    def measured(name, *options):
+        if name == "cold":
+            shutil.rmtree(data / name, ignore_errors=True)
         return pytest("--seedbug-source", suite.source, *options, SEEDBUG_DIR=str(data / name))
 
     slipcover = ["-m", "slipcover", "--branch", "--source", suite.source]
     variants = {
         "plain": lambda *more: pytest("-p", "no:seedbug", *more),
         "warm": lambda *more: measured("single", *more),
-        "cold": lambda: measured("cold", forget=""),
-        "campaign": lambda *more: measured("campaign", *more, forget="runs"),
+        "cold": lambda: measured("cold"),
+        "campaign": lambda *more: measured("campaign", *more),
         "conditions": lambda *more: measured("single", "--seedbug-conditions", *more),
         "slipcover": lambda: pytest(runner=slipcover),
         "pytest-cov": lambda: pytest(f"--cov={suite.source}", "--cov-branch"),
     }
     chosen = {name: variants[name] for name in ["plain", *(arguments.variants or variants)]}
     if "campaign" in chosen and not (data / "campaign" / "plan.json").exists():
+        measured("campaign", "--seedbug-baseline")  # So that the plan has condition markers too.
         cost(["-m", "seedbug", "seed", suite.source], root, SEEDBUG_DIR=str(data / "campaign"))
     if not arguments.warmed:
         for name in chosen.keys() & {"plain", "warm", "campaign", "conditions"}:
