@@ -53,8 +53,12 @@ def seed(
     from seedbug.tables.faults import read_faults
 
     project = open_project(root, **{"source": paths, **settings})
-    rows = read_faults(history) if history else []
-    return list(seed_project(project, rows, from_git, within, conditions, new_campaign).warnings)
+    said: list[str] = []
+    rows = read_faults(history, warn=said.append) if history else []
+    return [
+        *said,
+        *seed_project(project, rows, from_git, within, conditions, new_campaign).warnings,
+    ]
 
 
 def run(

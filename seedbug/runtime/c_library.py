@@ -27,7 +27,7 @@ class CLibrary:
         ffi: Any = __import__("_ctypes")
         if not was_loaded:
             del sys.modules["_ctypes"]
-        whole, size, text = (type("c", (ffi._SimpleCData,), {"_type_": code}) for code in "ilz")
+        whole, size, text, wide = (type("c", (ffi._SimpleCData,), {"_type_": c}) for c in "ilzZ")
         flags = ffi.FUNCFLAG_CDECL | ffi.FUNCFLAG_PYTHONAPI  # The second keeps the GIL.
         prefix = "_" if os.name == "nt" else ""
 
@@ -38,7 +38,11 @@ class CLibrary:
         try:
             handle = ffi.LoadLibrary("ucrtbase") if prefix else ffi.dlopen(None)
             library = type("library", (), {"_handle": handle})()
-            self._open = function("open", whole, text, whole)
+            if prefix:  # Its `open` would read the path in the system's code page.
+                open_wide = function("wopen", whole, wide, whole)
+                self._open = lambda path, *rest: open_wide(path.decode(), *rest)
+            else:
+                self._open = function("open", whole, text, whole)
             self._seek = function("lseek", size, whole, size, whole)
             self._write = function("write", size, whole, text, size)
             self._close = function("close", whole, whole)
