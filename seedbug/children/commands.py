@@ -20,17 +20,18 @@ def python_arguments(
     command: "list[str]", cwd: str, given: "Mapping[str, str]"
 ) -> "list[str] | None":
     """What follows the interpreter's name, if the command is Python or a script that names it."""
-    if _is_python(command[0]):
+    if is_python(command[0]):
         return command[1:]
     words = _first_line(command[0], cwd, given).split()
     if words and words[0].endswith("/env"):
         words = words[1:]
-    return words[1:] if words and _is_python(words[0]) else None
+    return words[1:] if words and is_python(words[0]) else None
 
 
-def _is_python(program: str) -> bool:
+def is_python(program: str) -> bool:
+    """Whether a program's name is that of a Python interpreter."""
     name = program.rpartition(os.sep)[2].lower().removesuffix(".exe")
-    return program == sys.executable or name.rstrip("0123456789.tw") == "python"
+    return program == sys.executable or name.rstrip("0123456789.tw") in ("python", "pypy")
 
 
 def _first_line(program: str, cwd: str, given: "Mapping[str, str]") -> str:
@@ -68,7 +69,7 @@ def interpreter_options(arguments: "list[str]") -> "Iterator[str]":
 def mentions_python(command: "list[str]") -> bool:
     """Whether a shell or another launcher seems about to start Python."""
     words = [word.strip("\"';&|()") for word in " ".join(command).split()]
-    return any(map(_is_python, words[1:]))
+    return any(map(is_python, words[1:]))
 
 
 def resets_python_path(command: "list[str]") -> bool:

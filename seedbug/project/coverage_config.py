@@ -29,7 +29,8 @@ class CoverageConfig(NamedTuple):
     """`file` is where they came from. `source` may hold packages' names.
 
     A file must match every list in `include`. Each of `paths` is a directory and its aliases.
-    `plugins` are only named: what they would exclude or add is not known.
+    `plugins` are only named: what they would exclude or add is not known. `not_found` are the
+    sources that turn out not to be in the project.
     """
 
     file: str | None = None
@@ -43,6 +44,7 @@ class CoverageConfig(NamedTuple):
     precision: int = 0
     fail_under: float | None = None
     plugins: tuple[str, ...] = ()
+    not_found: tuple[str, ...] = ()
 
 
 def read_coverage_config(root: Path, wanted: bool | str) -> CoverageConfig:

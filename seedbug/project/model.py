@@ -17,7 +17,7 @@ from seedbug.project.config import find_root, load_settings
 from seedbug.project.coverage_config import CoverageConfig, read_coverage_config
 from seedbug.project.coverage_files import why_omitted
 from seedbug.project.discovery import discover, is_test_folder, project_name
-from seedbug.project.sources import coverage_sources, package_path
+from seedbug.project.sources import package_path, with_project_sources
 from seedbug.runtime import debug
 from seedbug.runtime.messages import CompileJob, ProbeOptions
 from seedbug.settings import FROM_COVERAGE, Settings
@@ -168,7 +168,7 @@ def open_project(root: str | os.PathLike[str] | None = None, **flags: Any) -> Pr
         raise SeedbugError(f"{root}: there is no such directory.")
     settings, origins = load_settings(top, flags)
     coverage = _where_silent(read_coverage_config(top, settings.coverage_config), settings)
-    coverage = coverage._replace(source=coverage_sources(top, coverage))
+    coverage = with_project_sources(top, coverage)
     project = Project(top, settings, Path(os.path.abspath(top / settings.dir)), origins, coverage)
     source = [_own_source(project, name, bool(flags.get("source"))) for name in settings.source]
     taken: dict[str, Any] = {}

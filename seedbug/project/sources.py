@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import glob
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 from seedbug.project.coverage_config import CoverageConfig
@@ -25,15 +25,16 @@ def package_path(root: Path, name: str, config: CoverageConfig) -> str | None:
     return file and file.removesuffix("/__init__.py")
 
 
-def coverage_sources(root: Path, config: CoverageConfig) -> tuple[str, ...]:
-    """coverage.py's sources that are in the project. Each is a directory, a glob or a package."""
-    return tuple(dict.fromkeys(_resolved(root, config.source, config)))
+def with_project_sources(root: Path, config: CoverageConfig) -> CoverageConfig:
+    """The settings with each source, be it a directory, a glob or a package, as project paths."""
+    found = {source: list(_resolved(root, source, config)) for source in config.source}
+    paths = dict.fromkeys(path for own in found.values() for path in own)
+    return config._replace(source=tuple(paths), not_found=tuple(s for s in found if not found[s]))
 
 
-def _resolved(root: Path, sources: Sequence[str], config: CoverageConfig) -> Iterator[str]:
-    for source in sources:
-        paths = [root / path for path in sorted(glob.glob(source, root_dir=root, recursive=True))]
-        if folders := [path for path in paths if path.is_dir()]:
-            yield from (project_name(root, folder) for folder in folders)
-        elif found := package_path(root, source.rstrip("/"), config):
-            yield found
+def _resolved(root: Path, source: str, config: CoverageConfig) -> Iterator[str]:
+    paths = [root / path for path in sorted(glob.glob(source, root_dir=root, recursive=True))]
+    if folders := [path for path in paths if path.is_dir()]:
+        yield from (project_name(root, folder) for folder in folders)
+    elif found := package_path(root, source.rstrip("/"), config):
+        yield found

@@ -3,27 +3,18 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from collections.abc import Callable, Generator, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Generator
+from contextlib import AbstractContextManager, ExitStack
 
 import pytest
 
-from seedbug.errors import SeedbugError
-from seedbug.project.config import find_root
-from seedbug.project.model import open_project
+from seedbug.pytest_plugin.reporter import Reporter
 from seedbug.pytest_plugin.tracking import track
 from seedbug.recording.in_process import InProcessRun
 from seedbug.recording.session import Session
-from seedbug.report import gates
-from seedbug.report.plugin_reports import parse_request, produce
 from seedbug.results.build import session_result
-from seedbug.settings import Settings
 from seedbug.store.runs import in_use
-from seedbug.text import printable
 
-_OWN_PROJECT = (".seedbug", "pyproject.toml", "setup.py", ".git")
 _WHOLE_RUN = (pytest.ExitCode.OK, pytest.ExitCode.TESTS_FAILED)
 
 
@@ -37,14 +28,9 @@ class Leader:
         own_work: Callable[[], AbstractContextManager[None]],
     ) -> None:
         self._own_work = own_work
-        self._reports = [parse_request(entry) for entry in options.seedbug_report or ["text"]]
-        flags = {name: vars(options).get(f"seedbug_{name}") for name in Settings._fields}
-        root, self._usual_root = _roots(config)
-        self._session = Session(open_project(root, **flags), options.seedbug_baseline)
+        self._reporter = Reporter(config, options, ["text"])
+        self._session = Session(self._reporter.project, options.seedbug_baseline)
         self._began = False
-        self._status = 0
-        self._lines: list[str] = []
-        self._failures: list[str] = []
         held = ExitStack()
         held.enter_context(in_use(self._session.folder))
         self._local = InProcessRun(self._session)
@@ -69,65 +55,10 @@ class Leader:
         self._local.stop()
         if self._local.is_home and self._began:
             with self._own_work():
-                self._conclude()
-            session.exitstatus = session.exitstatus or self._status
-
-    def pytest_terminal_summary(self, terminalreporter: Any) -> None:
-        if self._lines or self._failures:
-            terminalreporter.section("seedbug")
-        for line in self._lines:
-            terminalreporter.write_line(line, yellow=line.startswith("warning:"))
-        while self._failures:
-            terminalreporter.write_line(printable(self._failures.pop(0)), red=True, bold=True)
-
-    def pytest_unconfigure(self) -> None:
-        """With `--no-summary` or no terminal, a failed gate must still be named."""
-        for failure in self._failures:
-            print(printable(failure))
+                self._reporter.conclude(
+                    session, lambda: session_result(self._session, self._local.unwritten())
+                )
 
     def _abandon_unless_begun(self) -> None:
         if self._local.is_home and not self._began:
             self._session.abandon()
-
-    def _conclude(self) -> None:
-        project = self._session.project
-        with self._reporting_errors(gates.has_gates(project.settings)):
-            result = session_result(self._session, self._local.unwritten())
-            with self._reporting_errors(True):
-                failures = gates.failed_gates(result, project.settings)
-                self._failures += [f"FAILED: {failure}." for failure in failures]
-                self._status = gates.FAILED if failures else 0
-            for name, path in self._reports:
-                with self._reporting_errors(False):
-                    self._lines += produce(result, name, path)
-        if self._lines and project.root != self._usual_root:
-            self._lines.append(printable(f"The project is {project.root}: run `seedbug` there."))
-
-    @contextmanager
-    def _reporting_errors(self, judges_a_gate: bool) -> Iterator[None]:
-        """A fault in seedbug leaves the tests' verdict as it is, unless a gate goes unjudged."""
-        try:
-            yield
-        except SeedbugError as error:
-            self._failures.append(f"error: {error}")
-            self._status = self._status or 1
-        except Exception as error:
-            cause = f"{type(error).__name__}: {error}"
-            self._failures.append(f"error: no report could be made: {cause}")
-            self._status = self._status or int(judges_a_gate)
-
-
-def _roots(config: pytest.Config) -> tuple[Path, Path]:
-    """This run's root, and the one that the `seedbug` command would find from the same directory.
-
-    They differ only if pytest was pointed at the tests of another project.
-    """
-    start = config.invocation_params.dir.resolve()
-    usual = find_root(start) or start
-    tested = find_root(config.rootpath.resolve())
-    if tested is None or usual.is_relative_to(tested):
-        return usual, usual
-    is_part = tested.is_relative_to(usual) and find_root(start) is not None
-    if is_part and not any((tested / sign).exists() for sign in _OWN_PROJECT):
-        return usual, usual
-    return tested, usual

@@ -13,7 +13,7 @@ import pytest
 
 from seedbug.errors import SeedbugError
 from seedbug.pytest_plugin.tracking import track
-from seedbug.recording.measuring import current
+from seedbug.recording.measuring import Measuring, current
 from seedbug.runtime import debug
 from seedbug.runtime.messages import Manifest
 
@@ -32,7 +32,7 @@ def start(config: pytest.Config, options: Namespace, asked: bool) -> None:
     elif inherited and (not asked or _is_worker(inherited.manifest)):
         track(config, inherited)
     elif asked:
-        _lead(config, options)
+        _lead(config, options, inherited)
 
 
 def _is_worker(manifest: Manifest) -> bool:
@@ -40,12 +40,19 @@ def _is_worker(manifest: Manifest) -> bool:
     return os.environ.get("PYTEST_XDIST_TESTRUNUID") not in (None, manifest["outer_workers"])
 
 
-def _lead(config: pytest.Config, options: Namespace) -> None:
+def _lead(config: pytest.Config, options: Namespace, outer: Measuring | None = None) -> None:
+    """Report on a run of this process's own, or on the `outer` one if that records the same."""
     debug.start(options.seedbug_debug)
     try:
         with _own_work():
             from seedbug.pytest_plugin.leader import Leader
 
+            if outer:
+                from seedbug.pytest_plugin.follower import Follower, can_follow
+
+                if can_follow(config, options, outer):
+                    config.pluginmanager.register(Follower(config, options, _own_work, outer))
+                    return
             config.pluginmanager.register(Leader(config, options, _own_work))
     except (SeedbugError, OSError) as error:
         raise pytest.UsageError(f"seedbug: {error}") from None

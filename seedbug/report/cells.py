@@ -7,7 +7,7 @@ from itertools import accumulate, groupby
 from seedbug.report.columns import count
 from seedbug.results.coverage import Covered
 from seedbug.results.model import FileResult, FunctionResult, Result
-from seedbug.text import percent, plural
+from seedbug.text import percent, plural, some
 
 _SHORT_LENGTHS = (2, 3)
 _FOLD_ABOVE = 15  # Files.
@@ -117,6 +117,8 @@ def legend(result: Result) -> list[str]:
     if config.file:
         unread = f", but not its plugins ({', '.join(config.plugins)})" if config.plugins else ""
         lines.append(f"Following coverage.py's settings in {config.file}{unread}.")
+    if config.not_found:
+        lines.append(f"Its source {some(config.not_found)} is not in this project, and is ignored.")
     return lines
 
 

@@ -35,6 +35,7 @@ class CLibrary:
             kind = {"_flags_": flags, "_restype_": result, "_argtypes_": arguments}
             return type("c", (ffi.CFuncPtr,), kind)((prefix + name, library))
 
+        self._open: Any
         try:
             handle = ffi.LoadLibrary("ucrtbase") if prefix else ffi.dlopen(None)
             library = type("library", (), {"_handle": handle})()

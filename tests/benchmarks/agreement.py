@@ -55,7 +55,7 @@ def measure(clone, python, source, arguments, scratch):
     ]
     run("coverage", "run", "--branch", *([f"--source={source}"] if source else []), "-m", *pytest)
     run("coverage", "combine")
-    run("coverage", "json", "-o", f"{scratch}/theirs.json")
+    run("coverage", "json", "--ignore-errors", "-o", f"{scratch}/theirs.json")
     run("seedbug", "run", "-q", "-m", *pytest)
     run("seedbug", "report", "--format", "json", "--output", f"{scratch}/ours.json")
     ours, theirs = (json.loads(Path(scratch, f"{n}.json").read_text()) for n in ("ours", "theirs"))

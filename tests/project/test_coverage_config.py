@@ -125,3 +125,9 @@ def test_plugins_are_said_not_to_be_followed(project, measured):
 def test_a_graph_that_is_asked_for_is_shown_whatever_coverage_py_omits(project, measured):
     project.write(".coveragerc", "[run]\nomit = tests/*")
     assert "tests/test_core.py" in project.seedbug("graph", "tests").stdout
+
+
+def test_a_source_that_is_not_in_the_project_is_named(project, measured):
+    project.write(".coveragerc", "[run]\nsource = elsewhere")
+    assert measured() == FILES
+    assert "source elsewhere is not in this project" in project.seedbug("report").words

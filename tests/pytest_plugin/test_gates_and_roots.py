@@ -63,3 +63,18 @@ def test_a_run_that_stops_early_is_recorded_as_cut_short(project, options, cut_s
     project.write("test_a.py", "def test():\n    assert False\n")
     project.pytest("--seedbug-baseline", *options)
     assert [run.cut_short for run in project.result().runs] == [cut_short]
+
+
+def test_options_under_seedbug_run_judge_that_run_with_its_early_imports(project):
+    write_half_tested(project)
+    pytest_ = [
+        "-m",
+        "pytest",
+        "-p",
+        "lib",
+        "--seedbug-fail-under-cover=67",
+        "--seedbug-report=missing",
+    ]
+    done = project.python("-m", "seedbug", "run", *pytest_)
+    assert done.returncode == 0 and "warning" not in done.words, done.words
+    assert done.words.count("lib.py 3/4") == 2 and len(project.result().runs) == 1

@@ -13,7 +13,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from seedbug.children.commands import interpreter_options
+from seedbug.children.commands import interpreter_options, is_python
 from seedbug.children.environment import unmeasured_environment
 from seedbug.errors import SeedbugError
 from seedbug.trial.execution.launchers import launches_of
@@ -28,7 +28,6 @@ from seedbug.trial.worker.programs import (
 PYTEST_SETTINGS = ("pyproject.toml", "pytest.ini", "pytest.toml", "setup.cfg", "tox.ini")
 _LAUNCHERS = ("tox", "nox", "uv", "poetry", "pdm", "hatch", "pipenv", "pixi", "conda")
 _RUNNER_COMMANDS = (*PYTEST_NAMES, "django-admin", "coverage")
-_PYTHON = re.compile(r"(python|pypy)[0-9.]*[tw]?")
 _TOOL_ENVIRONMENT_SIGNS = ("pipx_metadata.json", "uv-receipt.toml")
 
 
@@ -79,7 +78,7 @@ def choose_runner(root: Path, arguments: Sequence[str], say: Callable[[str], Non
 
 def likely_python(runner: Runner, root: Path) -> str:
     """The Python that runs the tests. For a whole command that is a guess."""
-    if runner.kind != "command" or _is_python(runner.command[0]):
+    if runner.kind != "command" or is_python(runner.command[0]):
         return runner.command[0]
     return _project_python(root)
 
@@ -96,7 +95,7 @@ def _python_version(python: str) -> tuple[int, ...]:
 
 
 def _runner(command: Sequence[str], folder: Path, environment: Mapping[str, str]) -> Runner:
-    program = python_program(command[1:]) if _is_python(command[0]) else None
+    program = python_program(command[1:]) if is_python(command[0]) else None
     isolated = {"I", "E", "S"} & set(interpreter_options(list(command[1:])))
     nothing = PythonProgram((), "", "", ())
     runner = Runner("unittest", tuple(command), command[0], program or nothing, folder, environment)
@@ -128,7 +127,7 @@ def _is_command(arguments: Sequence[str], folder: Path) -> bool:
     first = arguments[0]
     if first.startswith(("-", "@")) or "::" in first or "--pyargs" in arguments[1:2]:
         return False
-    if _name(first) in (*_LAUNCHERS, *_RUNNER_COMMANDS) or _is_python(first):
+    if _name(first) in (*_LAUNCHERS, *_RUNNER_COMMANDS) or is_python(first):
         return not (folder / first).is_dir()
     if first.endswith(".py"):
         return _is_runner_script(first, folder)
@@ -146,16 +145,12 @@ def _located(program: str, folder: Path) -> str:
 
     Other programs stay as they are written, so that a script runs from the copy.
     """
-    if not (_is_python(program) or _name(program) in _RUNNER_COMMANDS + _LAUNCHERS):
+    if not (is_python(program) or _name(program) in _RUNNER_COMMANDS + _LAUNCHERS):
         return program
     found = shutil.which(folder / program if os.path.dirname(program) else program)
     if found is None:
         raise SeedbugError(f"{program}: there is no such program, so the tests cannot be run.")
     return os.path.abspath(found)
-
-
-def _is_python(program: str) -> bool:
-    return program == sys.executable or bool(_PYTHON.fullmatch(_name(program)))
 
 
 def _name(program: str) -> str:
