@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -50,6 +52,14 @@ class Commit(NamedTuple):
     message: str
     edits: tuple[FileEdit, ...]
     listed: Listed | None
+
+    @property
+    def when(self) -> datetime:
+        """The date. Old commits can have an impossible time zone, or no date at all."""
+        for text in (self.date, f"{self.date[:19]}Z"):
+            with contextlib.suppress(ValueError):
+                return datetime.fromisoformat(text)
+        return datetime.fromtimestamp(0, UTC)
 
     @property
     def subject(self) -> str:

@@ -177,5 +177,4 @@ def _change(topic: Topic, edits: Mapping[str, Sequence[FileEdit]], judgement: Ju
     editors = [commit for commit in topic.commits if not own.isdisjoint(map(id, commit.edits))]
     commit = topic.merge if topic.merge and len(editors) > 1 else editors[0]
     ids = tuple(member.id for member in topic.commits)
-    date = datetime.fromisoformat(commit.date)
-    return Change(commit.id, date, topic.title, ids, edits, judgement)
+    return Change(commit.id, commit.when, topic.title, ids, edits, judgement)

@@ -66,8 +66,6 @@ def _summary(
     cache: Path,
 ) -> tuple[dict[tuple[str, str], list[int]], dict[tuple[str, str], int]]:
     """The tables of a History. Only commits that are not in the cache are read."""
-    from datetime import datetime
-
     from seedbug.git.commits import flatten, list_commits, read_commits, restore
     from seedbug.git.fixes import changelog_numbers, judged
 
@@ -79,7 +77,7 @@ def _summary(
     known.update((commit.id, commit) for commit in read_commits(root, new, offline=True))
     commits = [known[commit] for commit in ids]
     _save(cache / "commits", _reader_version(), [flatten(commit) for commit in commits])
-    now = datetime.fromisoformat(commits[0].date)
+    now = commits[0].when
     fixes: dict[tuple[str, str], list[int]] = {}
     ages: dict[tuple[str, str], int] = {}
     numbers = changelog_numbers(root, commits, offline=True)

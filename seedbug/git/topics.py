@@ -70,11 +70,13 @@ def topics(commits: Sequence[Commit]) -> list[Topic]:
 
 
 def _of_line(tip: str, waiting: dict[str, Commit]) -> Iterator[Topic]:
-    """Take the first parents from `tip` down out of `waiting`, with all that they merged."""
-    line = _first_parents(tip, waiting)
-    for commit in line:
-        del waiting[commit.id]
-    for commit in reversed(line):
+    """Take `tip` and its ancestors out of `waiting`, as topics.
+
+    The oldest come first, so that a merge's branch holds only what no earlier merge brought in.
+    """
+    line = _take_first_parents(tip, waiting)
+    while line:
+        commit = line.pop()
         if len(commit.parents) < 2:
             yield Topic((commit,))
             continue
@@ -85,12 +87,12 @@ def _of_line(tip: str, waiting: dict[str, Commit]) -> Iterator[Topic]:
                 del waiting[own.id]
             yield topic
         else:
-            yield from _of_line(commit.parents[1], waiting)
+            line += _take_first_parents(commit.parents[1], waiting)
 
 
-def _first_parents(tip: str, waiting: Mapping[str, Commit]) -> list[Commit]:
+def _take_first_parents(tip: str, waiting: dict[str, Commit]) -> list[Commit]:
     line = []
-    while commit := waiting.get(tip):
+    while commit := waiting.pop(tip, None):
         line.append(commit)
         tip = commit.parents[0] if commit.parents else ""
     return line

@@ -22,7 +22,7 @@ _KIND = "infeasible"
 
 @dataclass(frozen=True)
 class InfeasibleMark:
-    """A path, by the statements of the function as it was. An empty one is the whole function.
+    """A path, stored by its statements when it was marked. An empty path is the whole function.
 
     `decisions` are the statements that steer the path: the mark lapses if one of them changes. A
     removed mark keeps its entry, so that a merge or `combine` does not bring it back.

@@ -20,7 +20,7 @@ from seedbug.store.locks import locked
 FILE = "seedbug-shared.jsonl"
 
 
-class Decision(Protocol):
+class SharedEntry(Protocol):
     """A dataclass with an id, and the time when it was last changed."""
 
     @property
@@ -29,10 +29,10 @@ class Decision(Protocol):
     def changed(self) -> float: ...
 
 
-D = TypeVar("D", bound=Decision)
+E = TypeVar("E", bound=SharedEntry)
 
 
-def read_shared(root: Path, kind: str, shape: type[D], others: Iterable[D] = ()) -> dict[str, D]:
+def read_shared(root: Path, kind: str, shape: type[E], others: Iterable[E] = ()) -> dict[str, E]:
     """The latest decision about each id, among the file's lines of one kind and `others`."""
     own = [
         decode_document(place, data, shape) for place, data in _lines(root) if data["kind"] == kind
@@ -41,7 +41,7 @@ def read_shared(root: Path, kind: str, shape: type[D], others: Iterable[D] = ())
     return {entry.id: entry for entry in both}
 
 
-def write_shared(project: Project, kind: str, shape: type[D], entries: Iterable[D]) -> None:
+def write_shared(project: Project, kind: str, shape: type[E], entries: Iterable[E]) -> None:
     """Add decisions of one kind. The file is not touched if it has them already."""
     with locked(project.create_directory()):
         latest = read_shared(project.root, kind, shape, entries)
@@ -54,7 +54,7 @@ def write_shared(project: Project, kind: str, shape: type[D], entries: Iterable[
         replace_file(project.root / FILE, text.encode())
 
 
-def time_after(earlier: Decision | None) -> float:
+def time_after(earlier: SharedEntry | None) -> float:
     """The time of a new decision. It overrules `earlier` even if a teammate's clock was ahead."""
     return max(time.time(), earlier.changed + 0.001 if earlier else 0.0)
 

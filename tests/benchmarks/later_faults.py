@@ -21,8 +21,8 @@ from typing import NamedTuple
 import numpy as np
 
 import seedbug
+from seedbug.results.paths.feasibility.proofs import Prover
 from seedbug.results.paths.missing import with_gains
-from seedbug.results.paths.proofs import Prover
 from seedbug.results.paths.ranking import Ranking
 from seedbug.results.paths.score import Weights
 

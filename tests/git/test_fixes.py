@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 
 import pytest
@@ -178,3 +179,14 @@ def test_gits_settings_and_a_hooks_variables_change_nothing(repository, monkeypa
     assert [fix.commit for fix in fix_commits(root, "HEAD", ["lib.py"])] == [commit]
     assert blame(root, "lib.py")[commit] == [(3, 3)]
     assert changed_lines(root, "main", ["lib.py"]) == {}
+
+
+def test_a_commit_with_an_impossible_time_zone_is_read(repository):
+    project = repository.project
+    repository.commit("Fix the sign", "lib.py")
+    text = re.sub(r"(?m)^(author .*) \S+$", r"\1 +051800", project.git("cat-file", "commit", "@"))
+    path = project.write("../commit.txt", text.encode())
+    (fix,) = repository.fixes(
+        project.git("hash-object", "-wt", "commit", "--literally", path).strip()
+    )
+    assert fix.date.year >= 2024

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from seedbug.report.advice.words import title, wording_of
+from seedbug.results.model import FileResult, FunctionResult
 from seedbug.results.paths.ranking import (
     MAIN,
     NOT_IMPORTED,
@@ -17,7 +18,7 @@ from seedbug.results.paths.ranking import (
 from seedbug.results.paths.score import MOST_COUNTED
 from seedbug.text import plural
 
-ORDER = "by score: the faults to expect for the effort"
+ORDER = "by a relative score of the faults to expect for the effort"
 
 _GROUPS = {
     MAIN: None,
@@ -26,12 +27,16 @@ _GROUPS = {
     TOP_LEVEL: "At the top level of modules",
 }
 _NEW_FOR_DAYS = 730
+_MOST_CONDITIONS = 2
 _OFTEN = 1.5
 _LONGEST_TEST = 120
 
 
 class Item(NamedTuple):
-    """A function and the path to try in it. `heading` opens a group with scores of its own."""
+    """A function and the path to try in it. `heading` opens a group with scores of its own.
+
+    `conditions` are further tests that the function's conditions need, if those were recorded.
+    """
 
     rank: int
     score: str
@@ -42,6 +47,7 @@ class Item(NamedTuple):
     id: str
     words: str
     closest_test: str | None
+    conditions: list[str]
     heading: str | None
 
 
@@ -57,14 +63,28 @@ def next_items(ranking: Ranking, count: int) -> list[Item]:
             words = f"in {inner}, {words}" if missing.path else f"{inner} {words}"
         elif not missing.path:
             words = "import it" if ranked.group == TOP_LEVEL else "any call of it"
+        if adviser.is_doubtful(missing):
+            words = f"other input values, or this if it can happen: {words}"
         test = adviser.closest_test(missing)
         if test and len(test) > _LONGEST_TEST:
             test = test.partition("[")[0]
         heading, group = _GROUPS[ranked.group] if ranked.group != group else None, ranked.group
-        place = function.file, missing.line, title(function.name)
-        score = f"{ranked.score:.2f}"
-        items.append(Item(rank, score, *place, reason(ranked), missing.id, words, test, heading))
+        start = rank, f"{ranked.score:.2f}", function.file, missing.line, title(function.name)
+        hints = condition_hints(ranking.file_of(function), function)[:_MOST_CONDITIONS]
+        conditions = [f"{hint} (line {line})" for line, hint in hints]
+        items.append(Item(*start, reason(ranked), missing.id, words, test, conditions, heading))
     return items
+
+
+def condition_hints(file: FileResult, function: FunctionResult) -> list[tuple[int, str]]:
+    """The line and words of each test that a function needs, and that no path can show."""
+    if file.conditions is None:
+        return []
+    from seedbug.report.conditions.words import file_hints
+
+    lines = range(function.graph.line, function.graph.end_line + 1)
+    own = (hint for hint in file_hints(file) if hint.function == function.name and hint.hidden)
+    return [(hint.line, hint.words) for hint in own if hint.line in lines]
 
 
 def reason(ranked: Ranked) -> str:

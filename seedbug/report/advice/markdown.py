@@ -29,10 +29,13 @@ def _entry(item: Item) -> str:
     ]
     if item.closest_test:
         lines.append(f"    - Closest test: {escaped(item.closest_test)}")
+    lines += (f"    - Also try: {_with_code(words)}" for words in item.conditions)
     return "\n".join([f"\n{item.heading}:\n", *lines] if item.heading else lines)
 
 
 def _with_code(words: str) -> str:
-    """Quoted code stays in its backticks. It never holds one itself."""
+    """Quoted code stays in its backticks, unless it holds one itself."""
+    if words.count("`") % 2 or "``" in words:
+        return escaped(words)
     parts = enumerate(words.split("`"))
     return "`".join(printable(part) if at % 2 else escaped(part) for at, part in parts)

@@ -1,4 +1,4 @@
-"""The cells about missing and infeasible paths that several formats share."""
+"""The table of infeasible paths, which several formats share."""
 
 from __future__ import annotations
 
@@ -6,14 +6,8 @@ from collections.abc import Iterable
 
 from seedbug.report.advice.words import mark_words, title
 from seedbug.results.model import Infeasible
-from seedbug.text import percent
 
 INFEASIBLE = ("Id", "State", "File", "Path", "Reason")
-
-
-def gain(share: float) -> str:
-    """What a missing path can add to C*."""
-    return f"+{percent(share, 2)}" if share >= 0.00005 else "<0.01%"
 
 
 def infeasible_rows(marks: Iterable[Infeasible]) -> list[list[str]]:

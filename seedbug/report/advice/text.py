@@ -53,24 +53,27 @@ def _next(result: Result, count: int) -> Iterator[str]:
         yield printable(f"{_INDENT}Try: {item.words}  [{item.id}]")
         if item.closest_test:
             yield printable(f"{_INDENT}Closest test: {item.closest_test}")
+        yield from (printable(f"{_INDENT}Also try: {words}") for words in item.conditions)
     yield "`seedbug report --missing` lists all. `seedbug infeasible add ID` rules one out."
     if ranking.history.note:
         yield printable(ranking.history.note)
 
 
 def _all_missing(result: Result) -> Iterator[str]:
-    if result.tested == result.total:
-        yield "No path is missing."
-        return
-    yield "Missing paths, function by function in the order of rank (rank, id, place and path):"
-    ranking, left_out = Ranking(result), 0
+    ranking, lines, left_out = Ranking(result), [], 0
     for function, rank in ranking.functions():
         paths = ranking.paths(function)
         left_out += len(paths.left_out)
         if paths.advised:
             wording = wording_of(ranking.adviser(function))
             for missing in paths.advised:
-                yield f"{rank or '-':>5}  {missing.id}  {_entry(missing, wording.missing(missing))}"
+                entry = _entry(missing, wording.missing(missing))
+                lines.append(f"{rank or '-':>5}  {missing.id}  {entry}")
+    if lines:
+        yield "Missing paths, function by function in the order of rank (rank, id, place and path):"
+        yield from lines
+    elif not left_out:
+        yield "No path is missing."
     if left_out:
         yield (
             f"Not listed: {plural(left_out, 'path')} that no test can take here. See "

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import ast
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import groupby
 
 from seedbug.flow.model import Function, Link, Path
 from seedbug.results.model import Infeasible
 from seedbug.results.paths.advice import Adviser
 from seedbug.results.paths.decisions import Chains, Choice
+from seedbug.results.paths.feasibility.syntax import Syntax
 from seedbug.results.paths.missing import Missing
-from seedbug.results.paths.syntax import Syntax
 from seedbug.text import plural
 
 _JUMPS = ("return", "raise", "break", "continue")
@@ -101,11 +102,7 @@ class Wording:
             told[first] = told[first] or [(self._subject(links[first].statement), "runs")]
         if not told[-1]:
             told[-1] = [(self._subject(links[-1].statement), "runs")]
-        steps = [step for said in told for step in said]
-        return ", then ".join(
-            verb if at and subject == steps[at - 1][0] else f"{subject} {verb}"
-            for at, (subject, verb) in enumerate(steps)
-        )
+        return _joined(step for said in told for step in said)
 
     def _steps(self, link: Link, before: Link | None, turn: Choice | None) -> Iterator[Step]:
         """A link's last decision implies those before it, but loops are always worth a word."""
@@ -184,3 +181,14 @@ class Wording:
                 end += 1
             self._bodies[loop] = range(loop + 1, end)
         return self._bodies[loop]
+
+
+def _joined(steps: Iterable[Step]) -> str:
+    """A subject is not repeated, and a step that is repeated is told once with its count."""
+    parts, previous = [], None
+    for (subject, verb), repeats in groupby(steps):
+        count = len(list(repeats))
+        words = verb if count == 1 else f"{verb} {count} times"
+        parts.append(words if subject == previous else f"{subject} {words}")
+        previous = subject
+    return ", then ".join(parts)

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from seedbug.flow.model import Path
-from seedbug.report.advice import rows as advice_rows
+from seedbug.report.advice.items import condition_hints
 from seedbug.report.advice.words import mark_words, title, wording_of
 from seedbug.results.model import FileResult, FunctionResult, Result
 from seedbug.results.paths.advice import Adviser
@@ -27,6 +27,7 @@ def source_data(
     tests: dict[str, int] = {}
     functions = [
         _function(result, function, ranking.adviser(function), missing[id(function)], tests)
+        | {"conditions": [(at, printable(hint)) for at, hint in condition_hints(file, function)]}
         for function in file.functions
         if function.total[0]
     ]
@@ -65,8 +66,7 @@ def _function(
         "statements": [(s.line, s.column, s.kind) for s in graph.statements],
         "links": _links(function),
         "missing": [
-            (m.path, wording.missing(m), m.id, advice_rows.gain(m.gain), m.line, m.turn, closest(m))
-            for m in missing
+            (m.path, wording.missing(m), m.id, m.line, m.turn, closest(m)) for m in missing
         ],
         "tested": [(path, brief.path(path), test(path)) for path in tested[:_TESTED_LISTED]],
         "unlisted": max(len(tested) - _TESTED_LISTED, 0),
@@ -79,7 +79,9 @@ def _function(
 
 
 def _links(function: FunctionResult) -> list[tuple[list[int], list[str], int, str]]:
-    """For each link: the statements it passes, how each went, the next one or -1, and its state."""
+    """For each link: the statements that it passes, their outcomes, the statement after it or -1,
+    and whether it is tested (t), infeasible (i) or missing (m).
+    """
     graph, passed = function.graph, routes(function.graph)
     first: dict[int, int] = {}
     for link, route in zip(graph.links, passed, strict=True):

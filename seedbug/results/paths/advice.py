@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-import ast
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 from seedbug.flow.model import Path
 from seedbug.results.model import FunctionResult
-from seedbug.results.paths import environment
 from seedbug.results.paths.decisions import Chains, head_of
+from seedbug.results.paths.feasibility import environment
+from seedbug.results.paths.feasibility.doubt import DOUBTFUL, Doubt
+from seedbug.results.paths.feasibility.proofs import Prover
+from seedbug.results.paths.feasibility.syntax import Syntax
 from seedbug.results.paths.missing import Missing
-from seedbug.results.paths.proofs import Prover
-from seedbug.results.paths.syntax import Syntax, header_nodes
-
-_UNINFORMATIVE = frozenset({"", "self", "cls", "len", "isinstance", "range", "enumerate", "str"})
 
 
 class Adviser:
@@ -24,7 +21,6 @@ class Adviser:
     def __init__(self, function: FunctionResult, lines: Sequence[str], unseen: str | None) -> None:
         self._function, self._graph = function, function.graph
         self._lines, self._unseen = lines, unseen
-        self._names: dict[int, tuple[set[str], set[str]]] = {}
 
     @cached_property
     def syntax(self) -> Syntax:
@@ -54,11 +50,11 @@ class Adviser:
         """Sorts first the paths that are likeliest to be feasible, and then the simplest."""
         if not missing.path or self.syntax.root is None:
             return 0, len(missing.path), -len(missing.behind), missing.path
-        path = (*(self.chains.lead_in(missing.path[0]) or ()), *missing.path)
-        decisions = sum(bool(self.chains.links[link].choices) for link in path)
-        if len(missing.path) == 1:
-            return self._doubt_of_link(missing), 0, -len(missing.behind), missing.path
-        return self._doubt(path), decisions, len(missing.path), missing.path
+        return self._doubt.of(missing), len(missing.path), -len(missing.behind), missing.path
+
+    def is_doubtful(self, missing: Missing) -> bool:
+        """Whether a path looks infeasible, though there is no proof."""
+        return self.order(missing)[0] >= DOUBTFUL
 
     def closest_test(self, missing: Missing) -> str | None:
         """The first test that follows a missing path furthest before it goes another way."""
@@ -75,6 +71,10 @@ class Adviser:
         near += [tuple(start)] if start else [(k,) for k in self.chains.ways_in[links[last].start]]
         visits = map(self._function.paths.get, near)
         return next((visit.test for visit in visits if visit and visit.test), None)
+
+    @cached_property
+    def _doubt(self) -> Doubt:
+        return Doubt(self.syntax, self.chains)
 
     @cached_property
     def _prover(self) -> Prover:
@@ -110,41 +110,3 @@ class Adviser:
     def _taken(self) -> set[tuple[int, str]]:
         links, tested = enumerate(self.chains.links), self._function.paths
         return {choice for at, link in links if (at,) in tested for choice in link.choices}
-
-    def _doubt_of_link(self, missing: Missing) -> int:
-        """Code that someone wrote can probably run. A way with no code of its own may not."""
-        link = self.chains.links[missing.path[0]]
-        if link.statement < 0 or (missing.turn and missing.turn[1] in ("leave", "nomatch")):
-            return 2
-        if missing.turn and missing.turn[1] == "false" and len(link.choices) > 1:
-            return 2  # What follows a chain of conditions is often there only for safety.
-        return 0
-
-    def _doubt(self, path: Path) -> int:
-        """Counts the decisions of a path that depend on an earlier step, and so may be forced."""
-        doubt = 0
-        involved: set[str] = set()
-        for link in map(self.chains.links.__getitem__, path):
-            tested: set[str] = set()
-            for index, outcome in link.choices:
-                tested |= self._read_and_written(index)[0]
-                doubt += outcome in ("enter", "leave", "except")
-            doubt += 3 * (not involved.isdisjoint(tested))
-            involved |= tested
-            if link.statement >= 0:
-                involved |= self._read_and_written(link.statement)[1]
-        return doubt
-
-    def _read_and_written(self, index: int) -> tuple[set[str], set[str]]:
-        """The variables that a statement's header reads, and those that it may change."""
-        if index not in self._names:
-            nodes: list[Any] = header_nodes(self.syntax.nodes[index])
-            names = {environment.dotted(node) for node in nodes} - _UNINFORMATIVE
-            changed = {
-                environment.dotted(part)
-                for node in nodes
-                if isinstance(node, ast.Call) or isinstance(getattr(node, "ctx", 0), ast.Store)
-                for part in ast.walk(node.func if isinstance(node, ast.Call) else node)
-            }
-            self._names[index] = names, changed & names
-        return self._names[index]

@@ -19,9 +19,9 @@ from seedbug.results.paths.pathspace import PathSpace, open_junctions
 class Missing(NamedTuple):
     """An untested path whose parts are all tested. It is empty if the function never ran.
 
-    `behind` are the untested links that it leads to. Every untested path belongs to the first
-    missing path that it meets, and `gain` is the share of C* that those paths hold. For a single
-    link, `turn` is the first of its decisions that never went its way.
+    `behind` are the untested links that it leads to. If the path is a single link, `turn` is the
+    first decision on it whose outcome no run has had. Every untested path belongs to the first
+    missing path that it contains, and `gain` is the share of C* that those paths hold.
     """
 
     function: FunctionResult
@@ -32,7 +32,7 @@ class Missing(NamedTuple):
 
     @property
     def id(self) -> str:
-        """What `seedbug infeasible` calls it. Edits to other statements leave it as it is."""
+        """The id for `seedbug infeasible`. Edits to other statements do not change it."""
         function, graph = self.function, self.function.graph
         words = [function.file, function.name, str(function.namesake)]
         for link in map(graph.links.__getitem__, self.path):
@@ -49,8 +49,8 @@ class Missing(NamedTuple):
         if not self.path:
             return graph.line
         choices = (self.turn,) if self.turn else graph.links[self.path[-1]].choices
-        if choices and choices[-1][1] != "try":
-            return graph.statements[choices[-1][0]].line
+        if decisions := [index for index, outcome in choices if outcome != "try"]:
+            return graph.statements[decisions[-1]].line
         return graph.link_line(self.path[-1])
 
 
@@ -123,7 +123,7 @@ def _departures(function: FunctionResult) -> Iterator[list[Path]]:
 
 
 def _turns(function: FunctionResult) -> dict[Path, Choice | None]:
-    """For each link, the first of its decisions that never went that link's way."""
+    """For each link, the first decision on it whose outcome no run has had."""
     chains = {(link,): chain for link, chain in enumerate(all_choices(function.graph))}
     taken = {choice for link, chain in chains.items() if link in function.paths for choice in chain}
     return {

@@ -7,13 +7,15 @@ from collections.abc import Collection
 from seedbug.flow.model import Function, Path
 
 _State = tuple[int, Path, bool]
-"""The junction, the longest start of a ruled-out path just taken, and whether the path counts."""
+"""A junction; the last links taken, as far as they begin a ruled-out path; and whether the path
+has passed a link of `through` yet.
+"""
 
 
 class PathSpace:
     """The paths that contain none of `ruled_out` and, unless it is None, a link of `through`.
 
-    They are the walks of an automaton, so counting them does not list them.
+    They are counted as the walks of an automaton, because there are too many to list.
     """
 
     def __init__(
@@ -77,7 +79,7 @@ class PathSpace:
 
 
 def open_junctions(function: Function, taken: Collection[int]) -> set[int]:
-    """Where control is known to get: the entry, the ends of links that were `taken`, and the
+    """The junctions that a run can reach: the entry, the ends of links that were `taken`, and the
     junctions that no link leads to, which follow excluded code or a swallowed exception.
     """
     links = function.links

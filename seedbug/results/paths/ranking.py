@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import heapq
 import re
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 from seedbug.git.history import History, read_history
@@ -59,15 +60,15 @@ class Ranking:
 
         If they are fewer, the top levels of modules follow, which is all that a script may have.
         """
-        chosen = self._improved([], self._imported, count)
+        chosen = self._first(self._imported, count)
         if len(chosen) < count or chosen[-1].group != MAIN:
-            chosen = self._improved(chosen, self._not_imported, count)
-        chosen = [ranked for ranked in chosen if ranked.paths]
+            chosen += self._first(self._not_imported, count)
         if len(chosen) < count:
             tops = (f for f in self._result.functions if f.graph.kind == "module")
-            scripts = [Profile([top], statements=top.graph.size) for top in tops]
-            chosen = self._improved(chosen, scripts, count)
-        return [ranked for ranked in chosen if ranked.paths]
+            chosen += self._first(
+                [Profile([top], statements=top.graph.size) for top in tops], count
+            )
+        return sorted(chosen, key=_order)[:count]
 
     @cached_property
     def ordered(self) -> list[Ranked]:
@@ -102,10 +103,14 @@ class Ranking:
         found.advised.sort(key=adviser.order)
         return found
 
+    def file_of(self, function: FunctionResult) -> FileResult:
+        """The whole file of a function."""
+        return self._files[function.file]
+
     def adviser(self, function: FunctionResult) -> Adviser:
         """What knows the code of a function."""
         if id(function) not in self._advisers:
-            file = self._files[function.file]
+            file = self.file_of(function)
             if file.file not in self._lines:
                 self._lines[file.file] = self._result.source(file).split("\n")
             unseen = None if function.paths else self._why_unseen(function, file)
@@ -137,13 +142,24 @@ class Ranking:
             profile.imported = imported
         return found
 
-    def _improved(self, chosen: list[Ranked], others: list[Profile], count: int) -> list[Ranked]:
-        """The first `count` of both. Only those of `others` that could be among them are read."""
-        for bound in sorted(map(_bound, others), key=_order):
-            is_full = len(chosen) == count
-            if bound.group == NOTHING_TO_TRY or (is_full and _order(bound) > _order(chosen[-1])):
-                break
-            chosen = sorted([*chosen, self._ranked(bound.profile)], key=_order)[:count]
+    def _first(self, profiles: list[Profile], count: int) -> list[Ranked]:
+        """The first `count` of some functions that have a path to try.
+
+        Reading a function's code is slow. So each starts at the best place that its path counts
+        allow, and is looked into further only while it leads.
+        """
+        stages = (_by_missing_paths, self._ranked)
+        starts = (_by_counts(profile) for profile in profiles)
+        heap = [(_order(ranked), 0, at, ranked) for at, ranked in enumerate(starts)]
+        heapq.heapify(heap)
+        chosen: list[Ranked] = []
+        while heap and len(chosen) < count and heap[0][-1].group != NOTHING_TO_TRY:
+            _, stage, at, ranked = heapq.heappop(heap)
+            if stage == len(stages):
+                chosen.append(ranked)
+            else:
+                ranked = stages[stage](ranked.profile)
+                heapq.heappush(heap, (_order(ranked), stage + 1, at, ranked))
         return chosen
 
     def _ranked(self, profile: Profile) -> Ranked:
@@ -159,11 +175,18 @@ class Ranking:
                 yield from (missing for missing in found if not adviser.why_not(missing))
 
 
-def _bound(profile: Profile) -> Ranked:
-    """The best place that a function could have, found without looking at its paths."""
+def _by_counts(profile: Profile) -> Ranked:
+    """The best place that a function could have, going by how many of its paths are untested."""
     untested = sum(sum(part.total) - sum(part.tested) for part in profile.parts)
-    group = _group(profile) if untested else NOTHING_TO_TRY
-    return Ranked(profile, group, profile.score(untested), [])
+    return Ranked(
+        profile, _group(profile) if untested else NOTHING_TO_TRY, profile.score(untested), []
+    )
+
+
+def _by_missing_paths(profile: Profile) -> Ranked:
+    """The best place that a function could have, if all its missing paths were feasible."""
+    missing = islice(chain.from_iterable(map(shortest_missing, profile.parts)), MOST_COUNTED)
+    return Ranked(profile, _group(profile), profile.score(len(list(missing))), [])
 
 
 def _group(profile: Profile) -> int:

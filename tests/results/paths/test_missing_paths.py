@@ -52,7 +52,7 @@ def test_a_path_is_told_by_its_decisions(project):
         f"{strict} true, then {loop} runs zero times, {end}",
         f"{strict} true, then {loop} starts, then ends, {end}",
         f"{strict} true, then {loop} starts, then goes round again, then ends, {end}",
-        f"parse: {loop} runs, then goes round again, then goes round again, then goes round again",
+        f"parse: {loop} runs, then goes round again 3 times",
         "unused: never runs (2 statements)",
     ]
 

@@ -145,3 +145,21 @@ def test_the_order_does_not_depend_on_the_markers(another_project):
         seen.append(((report["missing"], report["functions"]), markers))
     assert seen[0][0] == seen[1][0]
     assert seen[0][1] != seen[1][1]
+
+
+def test_independent_conditions_are_advised_before_those_that_share_a_variable(project):
+    body = " if a > 9:\n  print(1)\n if a < 0:\n  print(2)\n"
+    project.write("lib.py", f"def f(a, b):\n{body} if b:\n  print(3)\ndef g(a):\n{body}")
+    project.run("from lib import *; [(f(a, a == 0), g(a)) for a in (10, 0, -1)]")
+    first, second = re.findall("Try: (.*)", project.seedbug("report").stdout)
+    assert first.startswith("`if a < 0` (line 4) is true, then `if b` (line 6) is true")
+    assert second.startswith("other input values, or this if it can happen: `if a > 9`")
+
+
+def test_recorded_conditions_add_to_a_functions_advice(project):
+    project.write("lib.py", "def f(a, b):\n if a or b:\n  print(1)\n if a:\n  print(2)\n")
+    project.write("test_it.py", "from lib import f\ndef test_it(): f(1, 0), f(0, 0)\n")
+    output = project.pytest("--seedbug-conditions").stdout
+    assert "Also try: `b` true, with `a` false (line 2)" in output
+    for form in ("markdown", "html"):
+        assert "Also try: " in seedbug.render(project.result(), form)

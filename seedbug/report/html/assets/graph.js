@@ -54,7 +54,7 @@ class Graphs {
     return svg;
   }
 
-  // The way on from a path's last statement is no part of it, unless its last link is empty.
+  // A path is drawn up to its last statement. An empty last link has none, so it is drawn to its end.
   light(f, path) {
     const links = path.map((link) => f.links[link]);
     const ways = links.flatMap((link) => waysOf(f, link));

@@ -37,8 +37,8 @@ class SourcePage {
   }
 
   describe(f) {
-    f.missing = f.missing.map(([path, words, id, gain, line, turn, test]) => (
-      { f, path, words, id, line, turn, closest: this.data.tests[test], state: "Missing", note: `${gain} of C*` }));
+    f.missing = f.missing.map(([path, words, id, line, turn, test]) => (
+      { f, path, words, id, line, turn, closest: this.data.tests[test], state: "Missing" }));
     f.tested = f.tested.map(([path, words, test]) => (
       { f, path, words, state: "Tested", note: this.data.tests[test] }));
     f.infeasible = f.infeasible.map(([path, words, id, note]) => (
@@ -65,7 +65,7 @@ class SourcePage {
     byId("code").scrollTo(0, 0);
   }
 
-  // A way that was never taken stands out from the longer paths that end on the same line.
+  // The note beside a line names a branch that was never taken, or else counts the missing paths.
   note(items) {
     const item = items.find(({ path }) => path.length < 2);
     let words = plural(items.length, "missing path");
@@ -98,13 +98,18 @@ class SourcePage {
     group(f.tested, !f.missing.length, f.unlisted);
     group(f.infeasible, false);
     group(f.missing, true);
+    if (!f.conditions.length) return;
+    const hints = f.conditions.map(([line, words]) => element("li", {},
+      element("button", { onclick: () => this.scrollTo(line, line) }, ...withCode(words), element("small", {}, `line ${line}`))));
+    const title = element("summary", {}, `Conditions to try (${hints.length.toLocaleString("en")})`);
+    f.entry.append(element("details", { open: true }, title, element("ul", {}, ...hints)));
   }
 
   list(items) {
     const list = element("ul", {});
     for (const item of items) {
       const onclick = () => this.choose(item === this.chosen ? null : item);
-      const note = item.id ? `${item.note} · ${item.id}` : item.note;
+      const note = [item.note, item.id].filter(Boolean).join(" · ");
       item.button = element("button", { ariaPressed: "false", onclick }, ...withCode(item.words), element("small", {}, note));
       list.append(element("li", {}, item.button));
     }
@@ -149,7 +154,7 @@ class SourcePage {
     return [
       line({}, element("b", {}, `${item.state} `), element("code", {}, item.f.name)),
       line({}, ...withCode(item.words)),
-      ...(item.closest ? [line({ className: "soft small" }, "Closest test: ", element("code", {}, item.closest))] : []),
+      ...(item.closest ? [line({ className: "soft small" }, "Closest test: ", element("code", { style: "overflow-wrap: anywhere" }, item.closest))] : []),
       line({ className: "soft small" }, ...remark),
     ];
   }

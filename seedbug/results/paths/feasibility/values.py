@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import operator
 from collections.abc import Callable, Container
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 UNKNOWN: Any = object()
@@ -58,19 +59,17 @@ def literal(node: ast.expr) -> Any:
     return UNKNOWN
 
 
-def has_items(node: ast.expr) -> bool | None:
-    """Whether a display, a constant or a `range` of a constant has any items. None if unknown."""
+def item_count(node: ast.expr) -> int | None:
+    """How many items a list, tuple, string or `range` has, if the code shows it."""
     match node:
-        case ast.List(items) | ast.Tuple(items) | ast.Set(items):
-            return None if any(isinstance(item, ast.Starred) for item in items) else bool(items)
-        case ast.Dict(keys):
-            return None if None in keys else bool(keys)
-        case ast.Call(ast.Name("list" | "dict" | "set"), [], []):
-            return False
+        case ast.List(items) | ast.Tuple(items):
+            return None if any(isinstance(item, ast.Starred) for item in items) else len(items)
+        case ast.Dict([]) | ast.Call(ast.Name("list" | "dict" | "set"), [], []):
+            return 0
         case ast.Call(ast.Name("range"), [ast.Constant(int(count))], []):
-            return count > 0
+            return count
         case ast.Constant(str(text)):
-            return bool(text)
+            return len(text)
     return None
 
 
@@ -80,8 +79,8 @@ def assigned(name: str, node: ast.expr) -> Facts:
     if (value := literal(node)) is not UNKNOWN:
         return {f"={name}": Fact(value, names, "identity")}
     facts = {}
-    if (filled := has_items(node)) is not None:
-        facts[name] = Fact(filled, names, "fresh")
+    if (count := item_count(node)) is not None:
+        facts[name] = Fact(count > 0, names, "fresh")
     if facts or isinstance(node, _NEVER_NONE):
         facts[f"{name} Is None"] = Fact(False, names, "identity")
     return facts
@@ -145,6 +144,7 @@ def _value(node: ast.expr, facts: Facts) -> Any:
     return literal(node)
 
 
+@lru_cache(maxsize=1024)
 def _text(test: ast.expr) -> tuple[str, bool]:
     """A condition's key among the facts, and whether the condition is that key's negation.
 

@@ -9,8 +9,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from seedbug.results.paths.syntax import LOOPS, SCOPES, Syntax, header_nodes
-from seedbug.results.paths.values import UNKNOWN, Fact, literal
+from seedbug.results.paths.feasibility.syntax import LOOPS, SCOPES, Syntax
+from seedbug.results.paths.feasibility.values import UNKNOWN, Fact, literal
 
 _CAPTURING = (*SCOPES, ast.Lambda, ast.GeneratorExp)
 _RUNS_OTHER_CODE = (
@@ -30,7 +30,7 @@ class Effect(NamedTuple):
 
 
 class Variables:
-    """`tracked` are the locals that only the graph's own statements can assign."""
+    """`tracked` are the locals that a decision uses, and only the graph's statements assign."""
 
     def __init__(self, syntax: Syntax) -> None:
         self.effects: dict[Any, Effect] = {}
@@ -47,13 +47,15 @@ class Variables:
             if way == "enter"
         }
         for node in syntax.statements:
-            self.effects[node] = effect = self._read(node)
+            self.effects[node] = effect = self._read(node, syntax.headers[node])
             if node not in measured or (isinstance(node, LOOPS) and node not in entered):
                 self._untracked |= effect.mentions
         self.tracked: set[str] = set()
         if isinstance(syntax.root, SCOPES) and not syntax.graph.sees_locals:
             self._parameters(syntax.root.args)  # type: ignore[union-attr]
-            self.tracked = self._origins.keys() - self._untracked
+            decisions = (n for n in syntax.statements if isinstance(n, (ast.If, *LOOPS)))
+            tested = {name for node in decisions for name in self.effects[node].mentions}
+            self.tracked = (self._origins.keys() & tested) - self._untracked
 
     def outlasts(self, fact: Fact, effect: Effect) -> bool:
         """Whether a fact is sure to hold still after a statement."""
@@ -76,8 +78,7 @@ class Variables:
             return self._escapes[name] > line
         return not origins or ("alias" not in origins and self._escapes[name] == math.inf)
 
-    def _read(self, statement: Any) -> Effect:
-        nodes = header_nodes(statement)
+    def _read(self, statement: Any, nodes: list[Any]) -> Effect:
         names = [node for node in nodes if isinstance(node, ast.Name)]
         assigns = {name.id for name in names if not isinstance(name.ctx, ast.Load)}
         plain = dict(plain_assignments(statement))
@@ -85,7 +86,8 @@ class Variables:
             self._origins[name].add(_origin(plain[name]) if name in plain else "alias")
         if isinstance(statement, ast.AugAssign) and isinstance(statement.target, ast.Name):
             self._escapes[statement.target.id] = 0
-        for node in nodes:
+        others = [node for node in nodes if type(node) not in (ast.Name, ast.Constant)]
+        for node in others:
             self._untracked.update(_bound_indirectly(node))
             if isinstance(node, _CAPTURING):
                 self._captured.update(n.id for n in ast.walk(node) if isinstance(n, ast.Name))
@@ -96,7 +98,7 @@ class Variables:
             if isinstance(node.ctx, ast.Load) and node not in tested:
                 self._escapes[node.id] = min(self._escapes[node.id], since)
         mentions = frozenset(name.id for name in names)
-        return Effect(frozenset(assigns), mentions, any(map(_may_mutate, nodes)), line)
+        return Effect(frozenset(assigns), mentions, any(map(_may_mutate, others)), line)
 
     def _parameters(self, given: ast.arguments) -> None:
         positional = given.posonlyargs + given.args
@@ -135,6 +137,8 @@ def _origin(value: ast.expr) -> str:
 
 def _bound_indirectly(node: Any) -> list[str]:
     """The names that a node binds other than as a statement's target, or that are not local."""
+    if isinstance(node, ast.expr) and not isinstance(node, ast.NamedExpr):
+        return []
     match node:
         case ast.Global(names) | ast.Nonlocal(names):
             return names

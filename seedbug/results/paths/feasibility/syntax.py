@@ -13,6 +13,7 @@ from seedbug.flow.model import Function
 SCOPES = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
 LOOPS = (ast.For, ast.AsyncFor, ast.While)
 _BLOCKS = ("body", "handlers", "cases", "orelse", "finalbody")
+_LEAVES = frozenset({"ctx", "op", "ops", "id", "attr", "kind", "type_comment"})
 
 
 class Syntax:
@@ -42,6 +43,14 @@ class Syntax:
             return "..."
 
     @cached_property
+    def headers(self) -> dict[Any, list[Any]]:
+        """For each statement, its nodes without its blocks. A nested definition is taken whole.
+
+        Each node comes before its parts.
+        """
+        return {statement: _header_nodes(statement) for statement in self.statements}
+
+    @cached_property
     def finally_blocks(self) -> list[tuple[int, range]]:
         """For each `try` with a `finally`, its line and the lines of that block."""
         return [
@@ -65,13 +74,19 @@ def statements_within(node: Any) -> Iterator[Any]:
             waiting += (each for block in blocks(inner) for each in block)
 
 
-def header_nodes(node: Any) -> list[Any]:
-    """The nodes of a statement without its blocks. A nested definition is taken whole."""
-    if isinstance(node, SCOPES):
-        return list(ast.walk(node))
-    parts = [value for name, value in ast.iter_fields(node) if name not in _BLOCKS]
-    roots = [item for part in parts for item in (part if isinstance(part, list) else [part])]
-    return [node, *(n for root in roots if isinstance(root, ast.AST) for n in ast.walk(root))]
+def _header_nodes(statement: Any) -> list[Any]:
+    nodes = [statement]
+    skipped = _LEAVES if isinstance(statement, SCOPES) else _LEAVES.union(_BLOCKS)
+    for node in nodes:  # The list grows as nodes are found. This is faster than `ast.walk`.
+        for name in node._fields:
+            if name not in skipped:
+                value = getattr(node, name, None)
+                if type(value) is list:
+                    nodes += [item for item in value if isinstance(item, ast.AST)]
+                elif isinstance(value, ast.AST):
+                    nodes.append(value)
+        skipped = _LEAVES
+    return nodes
 
 
 def _place(node: Any) -> tuple[int, int]:

@@ -8,7 +8,7 @@ import re
 import sys
 from typing import Any
 
-from seedbug.results.paths.values import COMPARISONS, UNKNOWN, literal
+from seedbug.results.paths.feasibility.values import COMPARISONS, UNKNOWN, literal
 
 _PLATFORM = "a check of the platform or version"
 _ENVIRONMENT = re.compile(

@@ -13,9 +13,15 @@ from typing import Any
 
 from seedbug.flow.model import Path
 from seedbug.results.paths.decisions import Chains, head_of
-from seedbug.results.paths.syntax import LOOPS, SCOPES, Syntax, blocks, statements_within
-from seedbug.results.paths.values import Facts, assigned, has_items, learn, truth
-from seedbug.results.paths.variables import Effect, Variables, plain_assignments
+from seedbug.results.paths.feasibility.syntax import (
+    LOOPS,
+    SCOPES,
+    Syntax,
+    blocks,
+    statements_within,
+)
+from seedbug.results.paths.feasibility.values import Fact, Facts, assigned, item_count, learn, truth
+from seedbug.results.paths.feasibility.variables import Effect, Variables, plain_assignments
 
 _UNSEEN_CODE = Effect(frozenset(), frozenset(), True, 2**31)
 
@@ -29,14 +35,21 @@ class Prover:
         self._passed = [list(self._statements(link)) for link in range(len(self._links))]
         self._landings = self._find_landings()
         self._at = self._facts_at_junctions(chains)
+        self._walked: dict[Path, Facts | None] = {}
 
     def is_impossible(self, path: Path) -> bool:
         """Whether no run can take a path. False means only that there is no proof."""
-        facts: Facts | None = self._at.get(self._links[path[0]].start, {})
-        for before, link in zip((None, *path), path, strict=False):
-            if facts is not None:
-                facts = self._after(link, facts, before)
-        return facts is None
+        return self._facts_after(path) is None
+
+    def _facts_after(self, path: Path) -> Facts | None:
+        if path not in self._walked:
+            *start, last = path
+            facts = (
+                self._facts_after(path[:-1]) if start else self._at.get(self._links[last].start, {})
+            )
+            before = start[-1] if start else None
+            self._walked[path] = None if facts is None else self._after(last, facts, before)
+        return self._walked[path]
 
     def _statements(self, link: int) -> Iterator[tuple[int, str]]:
         """The statements that a link passes, each with its outcome if it is a decision."""
@@ -60,9 +73,38 @@ class Prover:
             if outcome == "except":
                 for inner in statements_within(self._syntax.nodes[head_of(self._graph, index)]):
                     facts = self._surviving(facts, self._variables.effects[inner])
-            if self._contradicts(node, outcome, facts, previous):
+            effect = self._variables.effects[node]
+            is_tracked = not effect.mentions.isdisjoint(self._variables.tracked)
+            if is_tracked and self._contradicts(node, outcome, facts, previous):
                 return None
-            facts, previous = self._pass(node, outcome, facts), index
+            facts = (
+                self._pass(node, outcome, facts) if is_tracked else self._surviving(facts, effect)
+            )
+            if isinstance(node, ast.For) and (count := item_count(node.iter)) is not None:
+                counted = self._count_round(index, outcome, count, facts, previous)
+                if counted is None:
+                    return None
+                facts = counted
+            previous = index
+        return facts
+
+    def _count_round(
+        self, loop: int, outcome: str, count: int, given: Facts, previous: int | None
+    ) -> Facts | None:
+        """The facts after the head of a loop over `count` items. None if it cannot go that way."""
+        facts, node = dict(given), self._syntax.nodes[loop]
+        known = facts.pop(f"rounds of {loop}", None)
+        before = None if previous is None else self._graph.statements[previous]
+        if before and not node.lineno <= before.line <= node.end_lineno:
+            rounds = 0
+        elif before and before.kind != "break" and known:
+            rounds = known.value
+        else:
+            return facts
+        if (rounds < count) != (outcome == "enter"):
+            return None
+        if outcome == "enter":
+            facts[f"rounds of {loop}"] = Fact(rounds + 1, frozenset(), "identity")
         return facts
 
     def _contradicts(self, node: Any, outcome: str, facts: Facts, previous: int | None) -> bool:
@@ -72,9 +114,8 @@ class Prover:
         elif isinstance(node, ast.For) and previous is not None:
             if node.lineno <= self._graph.statements[previous].line <= (node.end_lineno or 0):
                 return False  # Only the first arrival at a loop says whether it has items.
-            known = has_items(node.iter)
-            if isinstance(node.iter, ast.Name) and (fact := facts.get(node.iter.id)):
-                known = fact.value if fact.kind == "fresh" else None
+            fact = facts.get(node.iter.id) if isinstance(node.iter, ast.Name) else None
+            known = fact.value if fact and fact.kind == "fresh" else None
         else:
             return False
         return known is not None and known != (outcome in ("true", "enter"))

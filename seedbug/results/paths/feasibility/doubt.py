@@ -1,0 +1,167 @@
+"""Guesses how likely a missing path is to be infeasible, to choose the one to advise first.
+
+Nothing is left out on a guess. Two decisions that depend on the same variable often exclude each
+other, while two that depend on different arguments hardly ever do.
+"""
+
+from __future__ import annotations
+
+import ast
+from collections import Counter, defaultdict
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from seedbug.flow.model import Path
+from seedbug.results.paths.decisions import Chains, head_of
+from seedbug.results.paths.feasibility.environment import dotted
+from seedbug.results.paths.feasibility.syntax import Syntax, statements_within
+from seedbug.results.paths.missing import Missing
+
+DOUBTFUL = 9
+"""A path with this many points is more likely infeasible than not."""
+
+_TESTED_BEFORE = 8
+_CHANGED_BEFORE = 6
+_SAME_ORIGIN = 2  # One was computed from the other, or both from a third.
+_COMPUTED = 1  # A test cannot set the variable directly, as it can an argument.
+_COMBINATION = 2  # An untried branch is plainer, and so comes first.
+_NO_CODE = 2
+_HANDLER = 4
+_LOOPS = {"for": 1, "while": 3}
+_FIRST_ROUND = 2  # A loop's first round sees only the initial state.
+_MANY_ROUNDS = 4  # Seldom infeasible, but a third round is of little interest.
+_NO_ROUND = 5  # Most collections that a function builds or finds are never empty.
+
+
+class _Use(NamedTuple):
+    read: set[str]
+    changed: set[str]
+
+
+class Doubt:
+    """Points against the paths of one function. A path with none is almost surely feasible."""
+
+    def __init__(self, syntax: Syntax, chains: Chains) -> None:
+        self._graph, self._nodes, self._chains = syntax.graph, syntax.nodes, chains
+        self._uses = [_use(syntax.headers[node]) for node in syntax.nodes]
+
+    def of(self, missing: Missing) -> int:
+        """The points against a missing path that is not empty."""
+        if len(missing.path) > 1:
+            return self._of_path((*(self._chains.lead_in(missing.path[0]) or ()), *missing.path))
+        link = self._chains.links[missing.path[0]]
+        index, outcome = missing.turn or (link.statement, "")
+        is_last_resort = outcome == "false" and (index, outcome) != link.choices[0]
+        if link.statement < 0 or is_last_resort or outcome in ("leave", "nomatch", "except"):
+            return _NO_CODE + self._if_computed(index)  # Or with code that is only a precaution.
+        return self._if_computed(index)
+
+    def _of_path(self, path: Path) -> int:
+        points, previous = _COMBINATION, None
+        tested: set[str] = set()
+        changed: set[str] = set()
+        for link in map(self._chains.links.__getitem__, path):
+            now: set[str] = set()
+            for index, outcome in link.choices:
+                node, use = self._nodes[index], self._uses[index]
+                points += self._of_decision(index, outcome, previous)
+                if not isinstance(node, ast.For | ast.AsyncFor):
+                    points += self._of_dependence(index, tested, changed)
+                    now |= use.read
+                elif outcome == "enter":  # The loop's variables start afresh.
+                    is_counting = dotted(getattr(node.iter, "func", node)) == "range"
+                    points += _TESTED_BEFORE * (is_counting and bool(use.changed & tested))
+                    tested, changed = tested - use.changed, changed - use.changed
+                if outcome == "except":  # What the `try` assigns is then often left as it was.
+                    changed |= self._changed_within(head_of(self._graph, index))
+                previous = index
+            tested |= now
+            if link.statement >= 0:
+                changed |= self._uses[link.statement].changed
+                previous = link.statement
+        rounds = Counter(
+            c for link in path for c in self._chains.links[link].choices if c[1] == "enter"
+        )
+        return points + _MANY_ROUNDS * (max(rounds.values(), default=0) > 2)
+
+    def _changed_within(self, index: int) -> set[str]:
+        inside = set(statements_within(self._nodes[index]))
+        uses = zip(self._nodes, self._uses, strict=True)
+        return {name for node, use in uses if node in inside for name in use.changed}
+
+    def _of_decision(self, index: int, outcome: str, previous: int | None) -> int:
+        """The points for a handler or a loop. `previous` is the statement just before it."""
+        node, kind = self._nodes[index], self._graph.statements[index].kind
+        if kind not in _LOOPS:
+            return _HANDLER * (kind == "except")
+        line = node.lineno if previous is None else self._graph.statements[previous].line
+        if node.lineno <= line <= node.end_lineno:
+            return _LOOPS[kind]
+        if outcome == "enter":
+            return _LOOPS[kind] + _FIRST_ROUND
+        is_argument = isinstance(getattr(node, "iter", 0), ast.Name) and not self._if_computed(
+            index
+        )
+        return _LOOPS[kind] + _NO_ROUND * (not is_argument)
+
+    def _of_dependence(self, index: int, tested: set[str], changed: set[str]) -> int:
+        read = self._uses[index].read
+        if read & tested:
+            return _TESTED_BEFORE
+        if read & changed:
+            return _CHANGED_BEFORE
+        if self._with_origins(read) & self._with_origins(tested | changed):
+            return _SAME_ORIGIN
+        return self._if_computed(index)
+
+    def _if_computed(self, index: int) -> int:
+        return _COMPUTED * (not self._origins.keys().isdisjoint(self._uses[index].read))
+
+    def _with_origins(self, names: set[str]) -> set[str]:
+        return names.union(*(self._origins.get(name, ()) for name in names))
+
+    @cached_property
+    def _origins(self) -> dict[str, set[str]]:
+        """For each variable that the function changes, those that it is computed from."""
+        origins: dict[str, set[str]] = defaultdict(set)
+        for use in self._uses:
+            for name in use.changed:
+                origins[name] |= use.read
+        return origins
+
+
+def _use(nodes: list[Any]) -> _Use:
+    """The variables that a statement's header reads, and those that it may change.
+
+    An attribute of `self` is a variable of its own, and so is an item under a constant key.
+    """
+    use = _Use(set(), set())
+    skipped: set[ast.AST] = set()
+    for node in nodes:
+        if node in skipped or type(node) not in (ast.Name, ast.Attribute, ast.Subscript, ast.Call):
+            continue
+        match node:
+            case ast.Subscript(owner, ast.Constant(str(key))) | ast.Call(
+                ast.Attribute(owner, "get"), [ast.Constant(str(key)), *_]
+            ):
+                name = f"{dotted(owner)}[{key}]"
+                skipped.update(ast.walk(node))
+            case ast.Call(called):
+                skipped.add(called)
+                continue
+            case _:
+                name = _variable(node)
+        is_target = isinstance(getattr(node, "ctx", None), ast.Store)
+        if name:
+            (use.changed if is_target else use.read).add(name)
+    match nodes[0]:
+        case ast.Expr(ast.Call(ast.Attribute(owner))) if _variable(owner):
+            use.changed.add(_variable(owner))
+    return use
+
+
+def _variable(node: ast.AST) -> str:
+    first, _, rest = dotted(node.value if isinstance(node, ast.Subscript) else node).partition(".")
+    if first in ("self", "cls"):
+        return f"{first}.{rest}" if rest else ""
+    return "" if first[:1].isupper() else first
