@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -57,7 +58,7 @@ class Adviser:
         return self.order(missing)[0] >= DOUBTFUL
 
     def closest_test(self, missing: Missing) -> str | None:
-        """The first test that follows a missing path furthest before it goes another way."""
+        """A test that follows a missing path furthest before it goes another way."""
         if not missing.path:
             return None
         links, (*start, last) = self.chains.links, missing.path
@@ -69,8 +70,28 @@ class Adviser:
         others = [link for link, way in enumerate(links) if way.start == links[last].start]
         near = [(*start, link) for link in sorted(others, key=shared, reverse=True)]
         near += [tuple(start)] if start else [(k,) for k in self.chains.ways_in[links[last].start]]
-        visits = map(self._function.paths.get, near)
-        return next((visit.test for visit in visits if visit and visit.test), None)
+        for path in filter(self._function.paths.__contains__, near):
+            if test := self._named_takers.get(path, self._function.paths[path].test):
+                return test
+        return None
+
+    @cached_property
+    def _named_takers(self) -> dict[Path, str]:
+        """For each path, a test that is named after the function and known to take it.
+
+        Only the first test to take a path is recorded, but it takes every part of it too.
+        """
+        own = _words(self._function.name.rpartition(".")[2])
+        tests = {visit.test for visit in self._function.paths.values()}
+        shared = {
+            test: len(own & _words(test.partition("[")[0].rpartition("::")[2])) for test in tests
+        }
+        named = [(path, v.test) for path, v in self._function.paths.items() if shared[v.test]]
+        takers: dict[Path, str] = {}
+        for path, test in sorted(named, key=lambda pair: -shared[pair[1]]):
+            while path and path not in takers:
+                takers[path], path = test, path[1:]
+        return takers
 
     @cached_property
     def _doubt(self) -> Doubt:
@@ -110,3 +131,7 @@ class Adviser:
     def _taken(self) -> set[tuple[int, str]]:
         links, tested = enumerate(self.chains.links), self._function.paths
         return {choice for at, link in links if (at,) in tested for choice in link.choices}
+
+
+def _words(name: str) -> set[str]:
+    return set(re.findall(r"[a-z]+", name.lower())) - {"test", "get", "to", "is"}

@@ -163,3 +163,10 @@ def test_recorded_conditions_add_to_a_functions_advice(project):
     assert "Also try: `b` true, with `a` false (line 2)" in output
     for form in ("markdown", "html"):
         assert "Also try: " in seedbug.render(project.result(), form)
+
+
+def test_of_two_close_tests_the_one_named_after_the_function_is_given(project):
+    project.write("lib.py", "def fold(a, b):\n if a:\n  print(1)\n if b:\n  print(2)\n")
+    tests = "def test_align(): fold(0, 0)\ndef test_fold(): fold(1, 0)\n"
+    project.write("test_it.py", f"from lib import fold\n{tests}")
+    assert "Closest test: test_it.py::test_fold" in project.pytest("--seedbug").stdout
