@@ -28,30 +28,25 @@ globals()["__builtins__"] = dict(vars(builtins))
 TABLE = "__seedbug__"
 
 
-class _EntryPoints:
-    """`__seedbug__`. It is no dict, as some programs walk through every container in `builtins`."""
-
-    def __dir__(self) -> "list[str]":
-        return []
-
-
 class Recorder:
     """Records one run in one process."""
 
     def __init__(self, manifest: "Manifest") -> None:
         self._manifest = manifest
         self.log = Log(manifest["directory"], manifest["outer_test"])
-        self._table = _EntryPoints()
-        self._table.__dict__ = {
-            "start": self._first_call,
-            "state": self._start,
-            "enter": self._enter,
-            "step": self._step,
-            "check": self._check,
-            "observe": self._observe,
-            "observer": self._observer,
-        }
-        self._starts: dict[str, State] = self._table.__dict__
+        # A module, because every Python reads a module's attributes quickly. A dict would not do:
+        # some programs walk through every container in `builtins`.
+        self._table = type(sys)(TABLE)
+        vars(self._table).update(
+            start=self._first_call,
+            state=self._start,
+            enter=self._enter,
+            step=self._step,
+            check=self._check,
+            observe=self._observe,
+            observer=self._observer,
+        )
+        self._starts: dict[str, State] = vars(self._table)
         self._outer: Any = None
         self._frames: dict[tuple[str, int], dict[int, State]] = {}
         self._automata: dict[str, Automaton] = {}
