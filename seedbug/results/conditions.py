@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from seedbug.flow.decisions import Decision, Ordering, unpack_decisions
 from seedbug.flow.model import Module
-from seedbug.results.conditions_logic import DecisionLogic
+from seedbug.results.conditions_logic import DecisionLogic, Values
 from seedbug.results.conditions_model import (
     ConditionResult,
     DecisionResult,
@@ -106,16 +106,20 @@ def _obstacle(decision: Decision, records: Iterable[str]) -> str:
 
 def _conditions(decision: Decision, records: Collection[str]) -> Iterator[ConditionResult]:
     logic = DecisionLogic(decision)
-    shown = {pair for record in records for pair in logic.shown_by(record)}
+    evaluations = [*map(logic.values, records)]
+    seen = {pair for values in evaluations for pair in values.items()}
+    shown = {pair for values in evaluations for pair in logic.shown_by(values)}
     for index in logic.conditions:
         operand = decision.operands[index]
         missing = [value for value in (True, False) if (index, value) not in shown]
-        needed = tuple(_needed(decision, logic, index, value) for value in missing)
+        needed = tuple(
+            _needed(decision, index, value, logic.test_for(index, value, seen) or {})
+            for value in missing
+        )
         yield ConditionResult(operand.line, operand.text, needed)
 
 
-def _needed(decision: Decision, logic: DecisionLogic, index: int, value: bool) -> NeededTest:
-    values = logic.test_for(index, value) or {}
+def _needed(decision: Decision, index: int, value: bool, values: Values) -> NeededTest:
     order = sorted(values, key=lambda at: (at != index, at))
     operands = [(decision.operands[at], values[at]) for at in order]
     settings = [(o.core, truth != o.negated) for o, truth in operands if o.constant is None]

@@ -7,11 +7,12 @@ decided the outcome.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from itertools import islice
 
 from seedbug.flow.decision_sites import Shape
 from seedbug.flow.decisions import Decision
+from seedbug.results.conditions_conflicts import can_all_hold
 
 Values = dict[int, bool]
 """The truth of the operands that are evaluated, by their index."""
@@ -37,15 +38,21 @@ class DecisionLogic:
         else:
             self.conditions = list(counted)
 
-    def shown_by(self, evaluation: str) -> list[tuple[int, bool]]:
-        """The operands that decided, each with its truth, in a record such as "0,2:true"."""
-        values = self._values(evaluation)
+    def shown_by(self, values: Values) -> list[tuple[int, bool]]:
+        """The operands that decided in one evaluation, each with its truth."""
         return _deciding(self._shape, values)[1] if values else []
 
-    def test_for(self, operand: int, value: bool) -> Values | None:
-        """Values that show `operand` with `value`. None if they would contradict one another."""
+    def test_for(
+        self, operand: int, value: bool, seen: Container[tuple[int, bool]]
+    ) -> Values | None:
+        """Values that show `operand` with `value`. None if they would contradict one another.
+
+        It prefers the test with the fewest operand values that no run has `seen`.
+        """
         tried = islice(self._showing(self._shape, operand, value), _MOST_TRIED)
-        return next((values for values, _ in tried if self._is_consistent(values)), None)
+        tests = [values for values, _ in tried]
+        tests.sort(key=lambda values: sum(pair not in seen for pair in values.items()))
+        return next(filter(self._is_consistent, tests), None)
 
     def _link(self, shape: Shape, if_true: int, if_false: int) -> None:
         if isinstance(shape, int):
@@ -58,8 +65,11 @@ class DecisionLogic:
                 self._link(part, *onward)
             self._link(shape[-1], if_true, if_false)
 
-    def _values(self, evaluation: str) -> Values:
-        """Empty if they are not known, or if a `__bool__` changed its answer on the way."""
+    def values(self, evaluation: str) -> Values:
+        """The operands' truth in a record such as "0,2:true".
+
+        Empty if it is not known, or if a `__bool__` changed its answer on the way.
+        """
         listed, _, ending = evaluation.partition(":")
         if not listed.replace(",", "").isdecimal() or not listed.startswith("0") or ",," in listed:
             return {}
@@ -122,14 +132,10 @@ class DecisionLogic:
                 return
 
     def _is_consistent(self, values: Values) -> bool:
-        """Whether no expression must be both true and false. A call may give either."""
-        truths: dict[str, bool] = {}
-        for index, value in values.items():
-            operand = self._operands[index]
-            truth = value != operand.negated
-            if "(" not in operand.core and truths.setdefault(operand.core, truth) != truth:
-                return False
-        return True
+        operands = ((self._operands[index], value) for index, value in values.items())
+        return can_all_hold(
+            [(operand.core, value != operand.negated) for operand, value in operands]
+        )
 
 
 def _first(shape: Shape) -> int:

@@ -12,7 +12,7 @@ class NeededTest(NamedTuple):
     """A test in which a condition is `value`, and so decides the outcome.
 
     `settings` gives the truth of each expression that the test evaluates, the condition's own
-    first, without any leading `not`. It is empty where one would have to be both true and false.
+    first, without any leading `not`. It is empty where they would contradict one another.
     """
 
     value: bool

@@ -162,7 +162,21 @@ def test_the_test_asked_for_never_needs_one_name_to_be_true_and_false(project):
         "`a` false, with `c` true",
         "`a` true, with `b` false",
     ]
-    assert "gives two answers" in missing[4]["needs"][0]
+    assert "seem to rule out" in missing[4]["needs"][0]
+
+
+@pytest.mark.parametrize(
+    ("test", "calls", "needed"),
+    [
+        ("a > 0 and a < 9 or a > 9", "", "`a > 9` true, with `a > 0` true and `a < 9` false"),
+        ("a is not None and b or a", "", "`a` true, with `a is not None` true and `b` false"),
+        ("a and b or c", "", "`c` true, with `a` false"),
+        ("a and b or c", "f(1, 0, 0)", "`c` true, with `a` true and `b` false"),
+    ],
+)
+def test_the_test_asked_for_is_possible_and_close_to_one_that_ran(project, test, calls, needed):
+    missing = measured(project, f"def f(a, b, c):\n    if {test}: pass\n", calls)["missing"]
+    assert missing[-1]["needs"][0] == needed
 
 
 def test_an_evaluation_that_raises_or_recurses_shows_nothing_false(project):

@@ -41,7 +41,7 @@ def needed_words(condition: ConditionResult, test: NeededTest) -> str:
     """Such as "`c` true, with `a` true and `b` false"."""
     if not test.settings:
         wanted = f"`{condition.text}` {_TRUTH[test.value]}"
-        return f"{wanted}, which decides only if the same expression gives two answers"
+        return f"{wanted}, which the other conditions seem to rule out"
     own, *others = (f"`{text}` {_TRUTH[value]}" for text, value in test.settings)
     if len(others) > 1:
         others = [", ".join(others[:-1]), others[-1]]
