@@ -7,7 +7,9 @@ from report_samples import random_program
 
 import seedbug
 from seedbug.git import commits
+from seedbug.project.model import open_project
 from seedbug.results.paths.ranking import Ranking
+from seedbug.store.trials import JudgedFault, TrialRecord, save_trial
 
 BRANCH = "def {}(x):\n    if x:\n        x = {}\n    return x\n"
 
@@ -170,3 +172,23 @@ def test_of_two_close_tests_the_one_named_after_the_function_is_given(project):
     tests = "def test_align(): fold(0, 0)\ndef test_fold(): fold(1, 0)\n"
     project.write("test_it.py", f"from lib import fold\n{tests}")
     assert "Closest test: test_it.py::test_fold" in project.pytest("--seedbug").stdout
+
+
+def test_a_missed_live_fault_counts_while_its_line_is_unchanged(project):
+    project.write("lib.py", BRANCH.format("f", 1) + BRANCH.format("g", 1))
+    project.run("import lib; lib.f(0); lib.g(0)")
+    diff = "@@ -7 +7 @@\n-        x = 1\n+        x = 2\n"
+    fault = JudgedFault("a", "lib.py", 7, "lib.py", "changed-constant", diff, "missed")
+    save_trial(open_project(project.root), TrialRecord("r", "t", 1.0, 1, 1, faults=(fault,)))
+    assert order(project) == ["g", "f"] and "1 live fault missed" in reason(project, "g")
+    project.write("lib.py", BRANCH.format("f", 1) + BRANCH.format("g", 5))
+    project.run("import lib; lib.f(0); lib.g(0)")
+    assert order(project) == ["f", "g"]
+
+
+def test_a_function_that_moved_to_another_file_keeps_its_fixes(twins):
+    commit(twins, "Fix g", 2)
+    twins.write("lib.py", BRANCH.format("f", 1))
+    twins.write("other.py", BRANCH.format("g", 2))
+    twins.run("import lib, other; lib.f(0); other.g(0)")
+    assert reason(twins, "g").startswith("fixed once")

@@ -30,7 +30,7 @@ _HANDLER = 4
 _LOOPS = {"for": 1, "while": 3}
 _FIRST_ROUND = 2  # A loop's first round sees only the initial state.
 _MANY_ROUNDS = 4  # Seldom infeasible, but a third round is of little interest.
-_NO_ROUND = 5  # Most collections that a function builds or finds are never empty.
+_NO_ROUND = 6  # Most collections that a function builds or finds are never empty.
 
 
 class _Use(NamedTuple):
@@ -68,9 +68,9 @@ class Doubt:
                 if not isinstance(node, ast.For | ast.AsyncFor):
                     points += self._of_dependence(index, tested, changed)
                     now |= use.read
-                elif outcome == "enter":  # The loop's variables start afresh.
-                    is_counting = dotted(getattr(node.iter, "func", node)) == "range"
-                    points += _TESTED_BEFORE * (is_counting and bool(use.changed & tested))
+                elif _counter(node) in tested:  # As in "if this is not the last round".
+                    points += _TESTED_BEFORE
+                if outcome == "enter" and not isinstance(node, ast.While):  # A new item.
                     tested, changed = tested - use.changed, changed - use.changed
                 if outcome == "except":  # What the `try` assigns is then often left as it was.
                     changed |= self._changed_within(head_of(self._graph, index))
@@ -165,3 +165,13 @@ def _variable(node: ast.AST) -> str:
     if first in ("self", "cls"):
         return f"{first}.{rest}" if rest else ""
     return "" if first[:1].isupper() else first
+
+
+def _counter(loop: ast.For | ast.AsyncFor) -> str | None:
+    """The variable that counts a loop's rounds, if it has one."""
+    match loop.target, loop.iter:
+        case ast.Name(name), ast.Call(ast.Name("range")):
+            return name
+        case ast.Tuple([ast.Name(name), *_]), ast.Call(ast.Name("enumerate")):
+            return name
+    return None
