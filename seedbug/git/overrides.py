@@ -48,4 +48,5 @@ def _lines(root: Path) -> list[str]:
     except FileNotFoundError:
         return []
     encoding = "utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
-    return [line.strip() for line in data.decode(encoding, "replace").rstrip().split("\n") if data]
+    text = data.decode(encoding, "replace").rstrip()
+    return [line.strip() for line in re.split(r"\r\n?|\n", text) if text]

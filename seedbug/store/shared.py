@@ -19,6 +19,8 @@ from seedbug.store.locks import locked
 
 FILE = "seedbug-shared.jsonl"
 
+_KINDS = ("infeasible", "dismissed")
+
 
 class SharedEntry(Protocol):
     """A dataclass with an id, and the time when it was last changed."""
@@ -78,4 +80,9 @@ def _lines(root: Path) -> Iterator[tuple[Path, dict[str, Any]]]:
             data = None
         if not isinstance(data, dict) or not isinstance(data.get("kind"), str):
             raise SeedbugError(f'{place} is not a JSON object with a "kind". Mend or delete it.')
+        if data["kind"] not in _KINDS:
+            kinds = " or ".join(_KINDS)
+            raise SeedbugError(
+                f'{place} has a "kind" that is not {kinds}. Mend it, or upgrade seedbug.'
+            )
         yield place, data

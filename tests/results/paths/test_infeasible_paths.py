@@ -156,6 +156,7 @@ def test_a_newer_or_damaged_file_is_refused_or_disregarded(project):
     for text, complaint in (
         (json.dumps({**stored, "format": 2}), "Upgrade seedbug"),
         (f"{json.dumps(stored)}\n=======\n", "line 2, is a merge conflict"),
+        (json.dumps({**stored, "kind": "Infeasible"}), "not infeasible or dismissed"),
         ("[]", "line 1, is not a JSON object"),
     ):
         path.write_text(text)
