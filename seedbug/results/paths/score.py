@@ -28,10 +28,10 @@ class Weights(NamedTuple):
     """
 
     fixes: float = 0.5
-    file: float = 0.35
+    file: float = 0.5
     new: float = 2
     untried: float = 0.15
-    effort: float = 10
+    effort: float = 5
 
 
 @dataclass

@@ -107,7 +107,7 @@ def test_code_that_runs_comes_before_code_that_does_not(project):
     project.write("z.py", "def outer():\n    def inner():\n        return 1\n")
     project.run("from lib import *; import z; done(0); done(1); demo(0); used(0); z.outer()")
     names = order(project)
-    assert names[0] == "used" and names[3:] == ["unimported", "demo", "done", "outer.inner"]
+    assert names[2:] == ["idle", "unimported", "demo", "done", "outer.inner"]
     assert {f["rank"] for f in project.report()["functions"] if f["name"] == "<module>"} == {None}
     assert "inner() never runs" in project.seedbug("report").stdout
 
@@ -192,3 +192,20 @@ def test_a_function_that_moved_to_another_file_keeps_its_fixes(twins):
     twins.write("other.py", BRANCH.format("g", 2))
     twins.run("import lib, other; lib.f(0); other.g(0)")
     assert reason(twins, "g").startswith("fixed once")
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        " if a == 0:\n  print(1)\n elif a:\n  print(2)\n",
+        " if a:\n  sys.exit()\n print(1)\n",
+        " for at in range(2 * a + 2):\n  if at < 2 * a + 1:\n   continue\n  return\n",
+    ],
+)
+def test_a_path_that_looks_infeasible_is_not_advised_outright(project, body):
+    project.write("lib.py", f"import sys\ndef f(a):\n{body}")
+    project.run("from lib import *; f(0); f(1)")
+    result = project.result()
+    ranking, function = Ranking(result), result.functions[-1]
+    last = ranking.paths(function).advised[-1]
+    assert ranking.adviser(function).is_doubtful(last)

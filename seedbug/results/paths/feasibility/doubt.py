@@ -7,6 +7,7 @@ other, while two that depend on different arguments hardly ever do.
 from __future__ import annotations
 
 import ast
+import re
 from collections import Counter, defaultdict
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -17,20 +18,26 @@ from seedbug.results.paths.feasibility.environment import dotted
 from seedbug.results.paths.feasibility.syntax import Syntax, statements_within
 from seedbug.results.paths.missing import Missing
 
-DOUBTFUL = 9
+DOUBTFUL = 15
 """A path with this many points is more likely infeasible than not."""
 
-_TESTED_BEFORE = 8
-_CHANGED_BEFORE = 6
+_TESTED_BEFORE = 13
+_CHANGED_BEFORE = 8
 _SAME_ORIGIN = 2  # One was computed from the other, or both from a third.
 _COMPUTED = 1  # A test cannot set the variable directly, as it can an argument.
 _COMBINATION = 2  # An untried branch is plainer, and so comes first.
+_GUARDED = 4  # An earlier `if` left early on the same variable, or had the same condition.
 _NO_CODE = 2
+_NO_ARM = 18  # A chain of `elif` or `case` usually covers all that can occur.
+_NO_RETURN = 18  # The path goes on after a call such as `sys.exit` or `parser.error`.
+_NO_BREAK = 8  # A search that has never run to its end usually cannot.
+_FIXED_ITEMS = 8  # A loop over a constant always goes the same way.
 _HANDLER = 4
 _LOOPS = {"for": 1, "while": 3}
 _FIRST_ROUND = 2  # A loop's first round sees only the initial state.
 _MANY_ROUNDS = 4  # Seldom infeasible, but a third round is of little interest.
-_NO_ROUND = 6  # Most collections that a function builds or finds are never empty.
+_NO_ROUND = 15  # Most collections that a function builds or finds are never empty.
+_EXITS = re.compile(r"(\w+\.)*(_?(exit|abort|die|fail|raise_\w+)|parser\.error)\(")
 
 
 class _Use(NamedTuple):
@@ -51,10 +58,13 @@ class Doubt:
             return self._of_path((*(self._chains.lead_in(missing.path[0]) or ()), *missing.path))
         link = self._chains.links[missing.path[0]]
         index, outcome = missing.turn or (link.statement, "")
-        is_last_resort = outcome == "false" and (index, outcome) != link.choices[0]
-        if link.statement < 0 or is_last_resort or outcome in ("leave", "nomatch", "except"):
-            return _NO_CODE + self._if_computed(index)  # Or with code that is only a precaution.
-        return self._if_computed(index)
+        statement = self._graph.statements[index]
+        points = self._if_computed(index) + self._if_guarded(index)
+        if outcome == "nomatch" or (outcome == "false" and statement.text.startswith("elif")):
+            return points + _NO_ARM
+        if outcome == "leave":
+            return points + _NO_BREAK
+        return points + _NO_CODE * (link.statement < 0 or outcome == "except")
 
     def _of_path(self, path: Path) -> int:
         points, previous = _COMBINATION, None
@@ -64,7 +74,7 @@ class Doubt:
             now: set[str] = set()
             for index, outcome in link.choices:
                 node, use = self._nodes[index], self._uses[index]
-                points += self._of_decision(index, outcome, previous)
+                points += self._of_decision(index, outcome, previous) + self._if_guarded(index)
                 if not isinstance(node, ast.For | ast.AsyncFor):
                     points += self._of_dependence(index, tested, changed)
                     now |= use.read
@@ -72,7 +82,7 @@ class Doubt:
                     points += _TESTED_BEFORE
                 if outcome == "enter" and not isinstance(node, ast.While):  # A new item.
                     tested, changed = tested - use.changed, changed - use.changed
-                if outcome == "except":  # What the `try` assigns is then often left as it was.
+                if outcome in ("except", "false"):  # What the block sets is left as it was.
                     changed |= self._changed_within(head_of(self._graph, index))
                 previous = index
             tested |= now
@@ -82,10 +92,15 @@ class Doubt:
         rounds = Counter(
             c for link in path for c in self._chains.links[link].choices if c[1] == "enter"
         )
+        earlier = (self._chains.links[link].statement for link in path[:-1])
+        points += _NO_RETURN * any(
+            at >= 0 and _EXITS.match(self._graph.statements[at].text) for at in earlier
+        )
         return points + _MANY_ROUNDS * (max(rounds.values(), default=0) > 2)
 
     def _changed_within(self, index: int) -> set[str]:
-        inside = set(statements_within(self._nodes[index]))
+        """The variables that the first block of an `if` or a `try` may change."""
+        inside = set(statements_within(ast.Module(self._nodes[index].body, [])))
         uses = zip(self._nodes, self._uses, strict=True)
         return {name for node, use in uses if node in inside for name in use.changed}
 
@@ -95,14 +110,15 @@ class Doubt:
         if kind not in _LOOPS:
             return _HANDLER * (kind == "except")
         line = node.lineno if previous is None else self._graph.statements[previous].line
+        points = _LOOPS[kind] + _FIXED_ITEMS * _is_constant(getattr(node, "iter", None))
         if node.lineno <= line <= node.end_lineno:
-            return _LOOPS[kind]
+            return points
         if outcome == "enter":
-            return _LOOPS[kind] + _FIRST_ROUND
+            return points + _FIRST_ROUND + self._if_computed(index)
         is_argument = isinstance(getattr(node, "iter", 0), ast.Name) and not self._if_computed(
             index
         )
-        return _LOOPS[kind] + _NO_ROUND * (not is_argument)
+        return points + _NO_ROUND * (not is_argument)
 
     def _of_dependence(self, index: int, tested: set[str], changed: set[str]) -> int:
         read = self._uses[index].read
@@ -113,6 +129,16 @@ class Doubt:
         if self._with_origins(read) & self._with_origins(tested | changed):
             return _SAME_ORIGIN
         return self._if_computed(index)
+
+    def _if_guarded(self, index: int) -> int:
+        read, statement = self._uses[index].read, self._graph.statements[index]
+        for earlier, node in enumerate(self._nodes[:index]):
+            if isinstance(node, ast.If) and not self._uses[earlier].read.isdisjoint(read):
+                leaves = isinstance(node.body[-1], ast.Return | ast.Raise | ast.Continue)
+                is_repeat = self._graph.statements[earlier].digest == statement.digest
+                if (leaves or is_repeat) and node.body[-1].lineno < statement.line:
+                    return _GUARDED
+        return 0
 
     def _if_computed(self, index: int) -> int:
         return _COMPUTED * (not self._origins.keys().isdisjoint(self._uses[index].read))
@@ -175,3 +201,10 @@ def _counter(loop: ast.For | ast.AsyncFor) -> str | None:
         case ast.Tuple([ast.Name(name), *_]), ast.Call(ast.Name("enumerate")):
             return name
     return None
+
+
+def _is_constant(node: ast.expr | None) -> bool:
+    """Whether an expression is a tuple or a list, or starts with a name in capitals."""
+    while isinstance(node, ast.Call | ast.Attribute):
+        node = node.func if isinstance(node, ast.Call) else node.value
+    return isinstance(node, ast.Tuple | ast.List) or getattr(node, "id", "").isupper()
