@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import ast
 import contextlib
-import marshal
 import re
-import zlib
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -14,6 +12,7 @@ from seedbug.flow.decision_sites import ComparisonSite, DecisionSite, Shape, fin
 from seedbug.flow.listing import Listing
 from seedbug.flow.model import Statement
 from seedbug.flow.outline import first_line
+from seedbug.flow.packing import compressed, expanded
 
 _MAY_HAVE_A_SITE = re.compile(r"(?:if|while|and|or)\b|[<>]")
 _SYMBOLS: dict[type, str] = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="}
@@ -86,7 +85,7 @@ def describe_scope(
 
 def pack_decisions(scopes: Sequence[ScopeDecisions]) -> bytes:
     """For `Module.decisions`. A run that measures no conditions never unpacks them."""
-    return zlib.compress(marshal.dumps([_rows(scope) for scope in scopes], 2), 1)
+    return compressed([_rows(scope) for scope in scopes])
 
 
 def unpack_decisions(packed: bytes) -> list[ScopeDecisions]:
@@ -97,7 +96,7 @@ def unpack_decisions(packed: bytes) -> list[ScopeDecisions]:
             [*map(Ordering._make, orderings)],
             lines,
         )
-        for decisions, orderings, lines in marshal.loads(zlib.decompress(packed))
+        for decisions, orderings, lines in expanded(packed)
     ]
 
 

@@ -1,17 +1,11 @@
-"""What the analysis of a file yields.
-
-A large project's run calls few of its functions. So a function comes out of the cache with its
-graph still packed, and with the figures that a report needs of a function that never ran.
-"""
+"""What the analysis of a file yields."""
 
 from __future__ import annotations
 
-import marshal
-import zlib
 from collections import Counter
 from collections.abc import Container, Iterable
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 Path = tuple[int, ...]
 """Consecutive links of one function, by their index."""
@@ -63,34 +57,22 @@ class Probe(NamedTuple):
 
 
 class Tables:
-    """The bulk of a `Function`. If they are given `packed`, they are unpacked on first use."""
+    """The bulk of a `Function`. `seedbug.flow.packing` has a kind that unpacks on first use."""
 
-    __slots__ = ("lines", "links", "packed", "probes", "statements")
+    __slots__ = ("lines", "links", "probes", "statements")
 
     statements: tuple[Statement, ...]
     links: tuple[Link, ...]
     lines: tuple[tuple[int, ...], ...]
     probes: tuple[Probe, ...]
 
-    def __init__(self, packed: bytes = b"") -> None:
-        self.packed = packed
-
-    if not TYPE_CHECKING:
-
-        def __getattr__(self, name):
-            if name == "packed" or name not in self.__slots__:
-                raise AttributeError(name)
-            statements, links, self.lines, probes = marshal.loads(zlib.decompress(self.packed))
-            new = tuple.__new__
-            self.statements = tuple([new(Statement, row) for row in statements])
-            self.links = tuple([new(Link, row) for row in links])
-            self.probes = tuple([new(Probe, row) for row in probes])
-            return getattr(self, name)
-
     def rows(self) -> tuple[Any, ...]:
         """The four tables as built-in types."""
         statements, links = [*map(tuple, self.statements)], [*map(tuple, self.links)]
         return statements, links, self.lines, [*map(tuple, self.probes)]
+
+    def release(self) -> None:
+        """Free the memory, if the tables can be unpacked again."""
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Tables) and self.rows() == other.rows()
@@ -225,7 +207,7 @@ class Counts(NamedTuple):
     """
 
     statements: tuple[int, ...]
-    branches: tuple[Branch, ...]
+    branches: Iterable[Branch]
     excluded: tuple[int, ...]
     inferred: dict[int, int]
 
@@ -245,33 +227,3 @@ class Module(NamedTuple):
     def functions(self) -> list[Function]:
         """The scopes that have a flowgraph of their own: class bodies only give lines."""
         return [scope for scope in (*self.scopes, *self.compiled) if scope.kind != "class"]
-
-
-def flatten(module: Module) -> tuple[Any, ...]:
-    """The module as built-in types, for `marshal`."""
-    statements, branches, *rest = module.counts
-    counts = (statements, [*map(tuple, branches)], *rest)
-    scopes, compiled = [*map(_flatten, module.scopes)], [*map(_flatten, module.compiled)]
-    return scopes, compiled, counts, module.decisions
-
-
-def restore(flat: tuple[Any, ...]) -> Module:
-    """The inverse of `flatten`."""
-    scopes, compiled, (statements, branches, *rest), decisions = flat
-    counts = Counts(statements, tuple([tuple.__new__(Branch, row) for row in branches]), *rest)
-    return Module(tuple(map(_restore, scopes)), tuple(map(_restore, compiled)), counts, decisions)
-
-
-_TABLES = Function._fields.index("tables")
-
-
-def _flatten(scope: Function) -> list[Any]:
-    row: list[Any] = list(scope)
-    row[_TABLES] = scope.tables.packed or zlib.compress(marshal.dumps(scope.tables.rows()), 1)
-    return row
-
-
-def _restore(flat: list[Any]) -> Function:
-    row = flat.copy()
-    row[_TABLES] = Tables(row[_TABLES])
-    return tuple.__new__(Function, row)

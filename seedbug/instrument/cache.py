@@ -73,11 +73,6 @@ class CacheEntry:
 
     def load(self) -> "Any":
         """The value, or None if it is missing, stale or damaged."""
-        packed = self.packed()
-        return packed and marshal.loads(packed)
-
-    def packed(self) -> "bytes | None":
-        """The value as `marshal` wrote it, or None if it is missing, stale or damaged."""
         try:
             data = read_bytes(self._path)
         except OSError:
@@ -85,7 +80,7 @@ class CacheEntry:
         body = data[_STAMP + 8 :]
         if data[: _STAMP + 8] != self._stamp + _imp.source_hash(1, body):
             return None
-        return body
+        return marshal.loads(body)
 
     def store(self, value: "Any") -> None:
         """Replace the entry atomically. A cache that cannot be written is merely slow."""

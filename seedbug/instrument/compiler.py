@@ -5,11 +5,11 @@ from __future__ import annotations
 import ast
 from collections.abc import Callable
 from types import CodeType
-from typing import Any
 
 from seedbug.errors import SeedbugError
 from seedbug.flow.analysis import analyse
-from seedbug.flow.model import Module, flatten, restore
+from seedbug.flow.model import Module
+from seedbug.flow.packing import PackedModule, pack_module, unpack_module
 from seedbug.flow.source import quiet_compiler
 from seedbug.instrument.cache import code_entry, flow_entry
 from seedbug.instrument.probes import add_probes
@@ -19,26 +19,26 @@ from seedbug.runtime.messages import AnalysisRequest, CompileJob
 _TOTALS_KEPT = 8  # The default depth.
 
 
-def prepare(job: CompileJob, request: AnalysisRequest) -> tuple[Any, ...] | str:
-    """Fill the cache for a file. Returns its flattened module, or why it has none."""
+def prepare(job: CompileJob, request: AnalysisRequest) -> PackedModule | str:
+    """Fill the cache for a file. Returns its packed module, or why it has none."""
     file, source = request["file"], request["source"]
     entry = flow_entry(job, file, source)
-    flat: tuple[Any, ...] | str | None = entry.load()
+    packed: PackedModule | str | None = entry.load()
     parsed = None
-    if flat is None:
+    if packed is None:
         try:
             parsed = _parse(source)
-            flat = flatten(_analyse(job, source, parsed[0], request["use_libcst"]))
+            packed = pack_module(_analyse(job, source, parsed[0], request["use_libcst"]))
         except SeedbugError as error:
-            flat = str(error)
-        entry.store(flat)
-    if request["compile"] and not isinstance(flat, str):
+            packed = str(error)
+        entry.store(packed)
+    if request["compile"] and not isinstance(packed, str):
         try:
-            code = _compile(job, file, restore(flat), *(parsed or _parse(source)), None)
+            code = _compile(job, file, unpack_module(packed), *(parsed or _parse(source)), None)
         except SeedbugError as error:  # A newer Python made its graphs.
             code = str(error)
         code_entry(job, file, source).store(code)
-    return flat
+    return packed
 
 
 def instrumented(
@@ -51,13 +51,13 @@ def instrumented(
     """The code and whether compiling it warns, or why there is none. Never imports libcst."""
     try:
         tree, warns = _parse(source)
-        flat = flow_entry(job, file, source).load()
-        if isinstance(flat, tuple):
-            module = restore(flat)
+        packed = flow_entry(job, file, source).load()
+        if isinstance(packed, tuple):
+            module = unpack_module(packed)
         else:
             module = _analyse(job, source, tree, use_libcst=False)
-            if flat is not None:  # The leading Python is too old to parse it, so do that for it.
-                flow_entry(job, file, source).store(flatten(module))
+            if packed is not None:  # The leading Python is too old to parse it, so do that for it.
+                flow_entry(job, file, source).store(pack_module(module))
     except SeedbugError as error:
         return str(error)
     code = _compile(job, file, module, tree, warns, rewrite)

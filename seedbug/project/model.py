@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import contextlib
-import marshal
 import os
 from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from seedbug.errors import SeedbugError
-from seedbug.flow.model import Module, restore
+from seedbug.flow.model import Module
+from seedbug.flow.packing import PackedModule, unpack_module
 from seedbug.flow.source import read_source
 from seedbug.instrument.cache import PYTHON, code_entry, flow_entry, tool_signature
 from seedbug.project.config import find_root, load_settings
@@ -31,27 +31,26 @@ class Code(NamedTuple):
 
 
 class PackedCode(NamedTuple):
-    """Each file's flowgraphs as `marshal` bytes. Call `unpack` when they are needed.
+    """Each file's flowgraphs as bytes, or why it has none. Call `unpack` when they are needed.
 
     A run keeps them packed until its report: as objects they would slow each of the program's
     garbage collections.
     """
 
-    packed: dict[str, bytes]
+    packed: dict[str, PackedModule | str]
 
     def has_graphs(self, file: str) -> bool:
-        """False for a file that could not be analysed. Only a short entry can be such a reason."""
-        packed = self.packed[file]
-        return len(packed) > 5000 or not isinstance(marshal.loads(packed), str)
+        """False for a file that could not be analysed."""
+        return not isinstance(self.packed[file], str)
 
     def unpack(self) -> Code:
         """The flowgraphs."""
         code = Code({}, {})
         for file, packed in self.packed.items():
-            if isinstance(flat := marshal.loads(packed), str):
-                code.not_measured[file] = flat
+            if isinstance(packed, str):
+                code.not_measured[file] = packed
             else:
-                code.modules[file] = restore(flat)
+                code.modules[file] = unpack_module(packed)
         return code
 
 
@@ -141,9 +140,9 @@ class Project(NamedTuple):
             try:
                 source = read_source(self.root / file)
             except SeedbugError as error:
-                found.packed[file] = marshal.dumps(str(error))
+                found.packed[file] = str(error)
                 continue
-            found.packed[file] = packed = flow_entry(job, file, source).packed() or b""
+            found.packed[file] = packed = flow_entry(job, file, source).load() or ""
             needs_code = packed and compile and found.has_graphs(file)
             if not packed or (needs_code and not code_entry(job, file, source).is_fresh()):
                 stale[file] = source
@@ -154,7 +153,7 @@ class Project(NamedTuple):
 
             with progress("Analysing", len(stale)) as advance:
                 prepared = prepare_all(job, stale, compile, advance)
-            found.packed.update((file, marshal.dumps(flat)) for file, flat in prepared.items())
+            found.packed.update(prepared)
         return found
 
 

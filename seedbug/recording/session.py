@@ -78,7 +78,7 @@ class Session:
 
     def _may_run(self, file: str) -> bool:
         """A syntax error may be none for the program's Python, if that is newer than this one."""
-        return self.code.has_graphs(file) or b"syntax error" in self.code.packed[file]
+        return self.code.has_graphs(file) or "syntax error" in self.code.packed[file]
 
     def environment(self) -> dict[str, str]:
         """Write the manifest, and return the variables that lead child processes to it."""

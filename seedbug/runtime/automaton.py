@@ -39,6 +39,7 @@ class Automaton:
         self._key, self._starts, self._ends = spec.key, spec.starts, spec.ends
         place = f"{escape(spec.file)}\t{escape(spec.name)}"
         self._declaration = f"F\t{spec.key}\t{place}\t{spec.fingerprint}\n"
+        self._is_top_level = spec.name == "<module>"
         self._depth: int = options["depth"]
         self._markers = options["markers"].get(spec.key, {})
         # For each slot, the marked paths that end in it: each as ",1,2,3", with its markers.
@@ -57,7 +58,7 @@ class Automaton:
         self.watch = _Observers() if spec.labels else None
         for number, label in enumerate(spec.labels):
             setattr(self.watch, observer_name(number), self._observer(label, options["baseline"]))
-        self.start = self._new_state("", 0, -1)
+        self.start = self._states[""] = self._new_state("", 0, -1)
 
     def open(self, slot: int, table: "dict[str, Any]", key: str) -> State:
         """Take the step that every call begins with, and let later calls start after it."""
@@ -84,6 +85,8 @@ class Automaton:
             if length == self._depth:
                 window, length = window.partition(",")[2], length - 1
             after = self._states.get(window) or self._new_state(window, length, self._ends[slot])
+        # A top level takes most steps once, so it keeps a state only from the second time on.
+        keep = not self._is_top_level or path in self._paths
         log = self.log
         again = log.sight(
             self._paths, path, self._repeats, f"P\t{self._key}\t{path}", self._declaration
@@ -94,6 +97,10 @@ class Automaton:
             for ending, markers in self._marked[slot]:
                 if f",{path}".endswith(ending):
                     again = self._capture(markers) or again
+        if not keep:
+            return after
+        if isinstance(after, State):
+            self._states[window] = after
         name = state.names[slot]
         setattr(state, name, after)
         if again or log.out_of_order:
@@ -113,7 +120,7 @@ class Automaton:
         state.window, state.length, state.junction = window, length, junction
         if not USES_GETATTR:
             state.fill()
-        return self._states.setdefault(window, state)
+        return state
 
     def _capture(self, markers: "list[str]") -> bool:
         """Returns whether the next test should capture any of them again."""

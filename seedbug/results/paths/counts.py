@@ -55,13 +55,18 @@ def file_result(
                 called=bool(passed[-1]),
             )
         )
+    executed_lines, branches = line_coverage(module, passed)
+    for scope in module.scopes:
+        if scope.kind != "function":  # These run on import, and reports seldom read them again.
+            scope.tables.release()
     return FileResult(
         file,
         add_vectors((function.total for function in functions), depth),
         add_vectors((function.tested for function in functions), depth),
         tuple(functions),
         module.counts.statements,
-        *line_coverage(module, passed),
+        executed_lines,
+        branches,
     )
 
 
