@@ -54,7 +54,7 @@ class Package(NamedTuple):
 def load(result, listed):
     def ranked_in(result):
         ranked = Ranking(result).ordered
-        own = (r for r in ranked if "_vendor" not in r.profile.function.file)
+        own = (r for r in ranked if "vendor/" not in r.profile.function.file)
         return [r for r in own if r.profile.statements]
 
     ranked = ranked_in(result)
