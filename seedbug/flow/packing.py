@@ -17,7 +17,9 @@ from seedbug.flow.model import Branch, Counts, Function, Link, Module, Probe, St
 PackedModule = tuple[bytes, bytes, bytes, bytes]
 """The scopes and counts, the scopes' tables end to end, the branches, and the decisions."""
 
-_TABLES = Function._fields.index("tables")
+_KIND, _TABLES, _TOTALS = map(Function._fields.index, ("kind", "tables", "totals"))
+_SHARED: dict[Any, Any] = {}
+_shared = _SHARED.setdefault  # Line numbers and path totals repeat, so keep one copy of each.
 
 
 def compressed(value: Any) -> bytes:
@@ -38,20 +40,24 @@ def pack_module(module: Module) -> PackedModule:
         tables += compressed(scope.tables.rows())
         rows.append([*scope[:_TABLES], len(tables), *scope[_TABLES + 1 :]])
     statements, branches, *rest = module.counts
-    outline = marshal.dumps((rows, len(module.scopes), statements, rest))
+    outline = compressed((rows, len(module.scopes), statements, rest))
     return outline, bytes(tables), compressed([*map(tuple, branches)]), module.decisions
 
 
 def unpack_module(packed: PackedModule) -> Module:
-    """The module. It shares the bytes of `packed`, and copies none."""
+    """The module. Its graphs stay in the bytes of `packed` until they are read."""
     outline, tables, branches, decisions = packed
-    rows, measured, statements, rest = marshal.loads(outline)
+    rows, measured, statements, rest = expanded(outline)
     start = 0
     for row in rows:
         end = row[_TABLES]
+        row[_KIND], row[_TOTALS] = (
+            _shared(row[_KIND], row[_KIND]),
+            _shared(row[_TOTALS], row[_TOTALS]),
+        )
         row[_TABLES], start = _PackedTables(tables, start, end), end
     scopes = _named(Function, rows)
-    counts = Counts(statements, _PackedBranches(branches), *rest)
+    counts = Counts(tuple(map(_shared, statements, statements)), _PackedBranches(branches), *rest)
     return Module(scopes[:measured], scopes[measured:], counts, decisions)
 
 
@@ -89,4 +95,5 @@ class _PackedBranches:
         self._data = data
 
     def __iter__(self) -> Iterator[Branch]:
-        return iter(_named(Branch, expanded(self._data)))
+        rows = expanded(self._data)
+        return iter(_named(Branch, [(_shared(a, a), _shared(b, b), c, d) for a, b, c, d in rows]))
