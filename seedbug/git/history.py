@@ -4,18 +4,24 @@ from __future__ import annotations
 
 import contextlib
 import marshal
+import math
 import os
+import time
 import zlib
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from seedbug.errors import SeedbugError
 from seedbug.git.command import git, is_partial
 from seedbug.git.overrides import read_overrides
 
+if TYPE_CHECKING:
+    from seedbug.git.commits import Commit
+
 _SHALLOW = "This is a shallow clone, so older fixes play no part."
 _PARTIAL = "This is a partial clone, so past fixes play no part."
+_UNFINISHED = "Only {:,} commits of the history are read so far. `seedbug report` reads the rest."
 _UNREADABLE = (OSError, ValueError, EOFError, TypeError)
 
 
@@ -31,10 +37,13 @@ class History(NamedTuple):
     note: str | None = None
 
 
-def read_history(root: Path, files: Collection[str], most: int, cache: Path) -> History:
+def read_history(
+    root: Path, files: Collection[str], most: int, cache: Path, patience: float = math.inf
+) -> History:
     """The history of `files` in the last `most` commits. It is empty where git knows nothing.
 
-    This never fails and never fetches, because it runs at the end of the user's tests.
+    This never fails and never fetches, because it runs at the end of the user's tests. After
+    `patience` seconds it makes do with the commits read so far, and the next call goes on.
     """
     if not most:
         return History()
@@ -47,7 +56,11 @@ def read_history(root: Path, files: Collection[str], most: int, cache: Path) -> 
         depth = git(root, "rev-list", "--count", head) if shallow == "true" else None
         recipe = (_reader_version(), head, depth, most, overrides, sorted(files))
         if (stored := _load(cache / "history", recipe)) is None:
-            stored = (*_summary(root, head, files, most, overrides, cache), depth and _SHALLOW)
+            commits, is_whole = _commits(root, head, most, cache, patience)
+            tables = _tables(root, commits, files, overrides)
+            if not is_whole:
+                return History(*tables, _UNFINISHED.format(len(commits)))
+            stored = (*tables, depth and _SHALLOW)
             _save(cache / "history", recipe, stored)
         return History(*stored)
     except (SeedbugError, OSError) as error:
@@ -57,26 +70,33 @@ def read_history(root: Path, files: Collection[str], most: int, cache: Path) -> 
         return History(note=f"Past fixes play no part: {error}")
 
 
-def _summary(
-    root: Path,
-    head: str,
-    files: Collection[str],
-    most: int,
-    overrides: Mapping[str, bool],
-    cache: Path,
-) -> tuple[dict[tuple[str, str], list[int]], dict[tuple[str, str], int]]:
-    """The tables of a History. Only commits that are not in the cache are read."""
+def _commits(
+    root: Path, head: str, most: int, cache: Path, patience: float
+) -> tuple[list[Commit], bool]:
+    """The newest commits, and whether they are all. Only those not in the cache are read."""
     from seedbug.git.commits import flatten, list_commits, read_commits, restore
-    from seedbug.git.fixes import changelog_numbers, judged
 
+    deadline = time.monotonic() + patience
     ids = list_commits(root, head, most)
     rows = _load(cache / "commits", _reader_version()) or ()
     # A commit without parents may be where a shallow clone ended when it was read.
     known = {row[0]: restore(row) for row in rows if row[1]}
-    new = [commit for commit in ids if commit not in known]
-    known.update((commit.id, commit) for commit in read_commits(root, new, offline=True))
-    commits = [known[commit] for commit in ids]
+    for commit in read_commits(root, [key for key in ids if key not in known], offline=True):
+        known[commit.id] = commit
+        if time.monotonic() > deadline:
+            break
+    commits = [known[key] for key in ids if key in known]
     _save(cache / "commits", _reader_version(), [flatten(commit) for commit in commits])
+    return commits, len(commits) == len(ids)
+
+
+def _tables(
+    root: Path, commits: Sequence[Commit], files: Collection[str], overrides: Mapping[str, bool]
+) -> tuple[dict[tuple[str, str], list[int]], dict[tuple[str, str], int]]:
+    """The `fixes` and `ages` of a History."""
+    from seedbug.git.fixes import changelog_numbers, judged
+
+    firsts = {commit.id for commit in commits if not commit.parents}
     now = commits[0].when
     fixes: dict[tuple[str, str], list[int]] = {}
     ages: dict[tuple[str, str], int] = {}
@@ -85,7 +105,7 @@ def _summary(
         mended = change.functions if change.judgement.is_fix else ()
         for function in mended:
             fixes.setdefault(function, []).append(len(mended))
-        for function in change.added if known[change.commit].parents else ():
+        for function in () if change.commit in firsts else change.added:
             ages.setdefault(function, max((now - change.date).days, 0))
     return fixes, ages
 

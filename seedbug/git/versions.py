@@ -16,6 +16,7 @@ OUTSIDE = "<module>"
 """The name for all of a file's code that is in no function."""
 
 _BOUNDARY = re.compile(r"\n(?:([ \t]*)(?:(?:async )?(def|class) +(\w+)|@)|[A-Za-z_])")
+_CLASS_START = re.compile(r"\n\n(?=class \w+[(:])")
 _COMMENT = re.compile(r"(?m)(^|\s)#.*")
 _CONTROL = re.compile(
     r"""(?s)"{3}.*?"{3}|'{3}.*?'{3}|"[^"\n]*"|'[^'\n]*'|#[^\n]*|\bif [\w.]*TYPE_CHECKING|"""
@@ -122,6 +123,9 @@ def _control_words(text: str) -> list[str]:
 
 
 def _same_behaviour(before: str, after: str) -> bool:
+    parts = _CLASS_START.split(before), _CLASS_START.split(after)
+    if len(parts[0]) == len(parts[1]) > 1:  # Only the classes that differ need be parsed.
+        return all(a == b or _same_behaviour(a, b) for a, b in zip(*parts, strict=True))
     old, new = _parse(before), _parse(after)
     return _same(old, new) if old and new else _bare(before) == _bare(after)
 

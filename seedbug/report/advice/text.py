@@ -15,12 +15,13 @@ from seedbug.text import plural, printable
 
 _LISTED = 10
 _LISTED_BRIEFLY = 5
+_PATIENCE = 15  # Seconds that the end of a test run may spend on reading git's history.
 _INDENT = " " * 10
 
 
 def section(result: Result, brief: bool, missing: bool) -> Iterable[str]:
     """The few things to test next, or with `missing` every missing path."""
-    return _all_missing(result) if missing else _next(result, _LISTED_BRIEFLY if brief else _LISTED)
+    return _all_missing(result) if missing else _next(result, brief)
 
 
 def infeasible_lines(marks: Sequence[Infeasible]) -> list[str]:
@@ -39,8 +40,9 @@ def left_out_lines(result: Result) -> Iterator[str]:
             yield f"{missing.id}  {_entry(missing, words)}: {reason}"
 
 
-def _next(result: Result, count: int) -> Iterator[str]:
-    ranking = Ranking(result)
+def _next(result: Result, brief: bool) -> Iterator[str]:
+    ranking = Ranking(result, _PATIENCE) if brief else Ranking(result)
+    count = _LISTED_BRIEFLY if brief else _LISTED
     items = next_items(ranking, count) if any((result.whole or result).tested) else []
     if not items:
         return

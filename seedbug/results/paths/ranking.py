@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import math
 import re
 from collections.abc import Iterator
 from functools import cached_property
@@ -40,10 +41,13 @@ class Paths(NamedTuple):
 
 
 class Ranking:
-    """Works out only what is asked of it, as the end of a test run needs just the first few."""
+    """Works out only what is asked of it, as the end of a test run needs just the first few.
 
-    def __init__(self, result: Result) -> None:
-        self._result = result
+    `patience` is how many seconds may go into reading git's history.
+    """
+
+    def __init__(self, result: Result, patience: float = math.inf) -> None:
+        self._result, self._patience = result, patience
         self._files = {file.file: file for file in (result.whole or result).files}
         self._lines: dict[str, list[str]] = {}
         self._advisers: dict[int, Adviser] = {}
@@ -53,7 +57,8 @@ class Ranking:
         """What git knows of the functions."""
         result = self._result
         cache = result.root / result.settings.dir / "cache"
-        return read_history(result.root, self._files, result.settings.history_commits, cache)
+        most = result.settings.history_commits
+        return read_history(result.root, self._files, most, cache, self._patience)
 
     def best(self, count: int) -> list[Ranked]:
         """The first `count` functions, as far as they have a path to try.

@@ -209,3 +209,11 @@ def test_a_path_that_looks_infeasible_is_not_advised_outright(project, body):
     ranking, function = Ranking(result), result.functions[-1]
     last = ranking.paths(function).advised[-1]
     assert ranking.adviser(function).is_doubtful(last)
+
+
+def test_history_that_takes_too_long_is_read_on_by_the_next_report(twins):
+    commit(twins, "Fix g", 2)
+    commit(twins, "Go on", 3)
+    hurried = Ranking(twins.result(), patience=0).history
+    assert not hurried.fixes and "read so far" in hurried.note
+    assert order(twins) == ["g", "f"]
