@@ -34,8 +34,11 @@ def counts(tally: Tally) -> str:
 
 def outside_campaign(tally: Tally) -> list[str]:
     """All that is said of markers and faults until there is a campaign or a ledger."""
-    hint = "To learn how many faults are left, begin a campaign with `seedbug start`."
-    return [_captured(tally), hint] if tally.seeded else []
+    lines = [
+        f"{_captured(tally)} Here a marker is only a random statement, and not a fault.",
+        "To learn how many faults are left: `seedbug trial`, or `seedbug start` for a campaign.",
+    ]
+    return lines if tally.seeded else []
 
 
 def _captured(tally: Tally) -> str:
@@ -93,7 +96,7 @@ def basis(assessment: Assessment) -> str:
     if assessment.needs:
         return f"{plain}, which is not to be relied on."
     if assessment.method == "plain":
-        return f"{plain}, and with no baseline that is the estimate. {ASSUMPTION}"
+        return f"{plain}, and with no baseline that is the estimate."
     tests = plural(assessment.baseline_tests or 0, "test function")
     text = f"{plain}. The markers are matched to a baseline of {tests}."
     if assessment.inert >= 1.5:
@@ -106,7 +109,7 @@ def basis(assessment: Assessment) -> str:
 
 def exercised(assessment: Assessment) -> str | None:
     """The remainder, split by whether the campaign has run the code."""
-    if not assessment.unexercised or not assessment.tally.found:
+    if assessment.method == "plain" or not (assessment.unexercised and assessment.tally.found):
         return None
     inside = max(assessment.estimate.remaining - assessment.unexercised, 0)
     return (
