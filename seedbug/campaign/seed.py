@@ -30,6 +30,8 @@ from seedbug.store.ledger import open_ledger
 from seedbug.tables.faults import FaultRow
 from seedbug.text import plural, some
 
+_FEW_MARKERS = 30
+
 
 class Seeded(NamedTuple):
     """The new plan, what the user should know about it, and where the old campaign went."""
@@ -164,10 +166,12 @@ def _why_none(planner: Planner) -> str:
 def _warnings(planner: Planner, plan: Plan, code: Code) -> Iterable[str]:
     yield from (f"{file} is not measured: {why}." for file, why in code.not_measured.items())
     if len(plan.markers) < planner.settings.markers:
-        yield (
-            f"only {len(plan.markers)} of {planner.settings.markers} markers were planted: "
-            "there are no more places where one is likely to be able to fire."
-        )
+        live = round(sum(marker.chance for marker in plan.markers))
+        text = f"there was room for only {len(plan.markers)} of {planner.settings.markers} markers"
+        text += f", and about {live} of them can fire." if live < len(plan.markers) else "."
+        if live < _FEW_MARKERS:
+            text += " So few make a rough estimate: `seedbug trial` suits a small project better."
+        yield text
     units = {planner.units.of(file, function) for file, function in seedable(code.modules)}
     if planner.within is None and (bare := units - {marker.unit for marker in plan.markers}):
         remedy = "the baseline leaves no place for one"

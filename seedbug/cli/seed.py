@@ -102,18 +102,17 @@ def _summary(plan: Plan) -> Iterator[str]:
             f"History: {plural(len(plan.history), 'fault')}. {percent(plan.history_weight, 0)} of "
             "the markers are allocated by past faults, and the rest by size."
         )
+    if released := sum(marker.origin == "released" for marker in plan.markers):
+        yield f"At the lines of past faults: {plural(released, 'released marker')}."
     if any(re.fullmatch("[0-9a-f]{10}", fault.id) for fault in plan.history):
         yield "`seedbug fixes list` shows which commits count as fixes."
     if plan.correlation is not None:
         yield f"Correlation between phases' faults per unit: {plan.correlation:.2f}."
-    if (inert := round(sum(1 - marker.chance for marker in plan.markers))) > 1:
-        yield f"About {inert} markers probably cannot fire. The estimate allows for that."
     if plan.baseline_tests is None:
         yield (
             "There is no baseline, so these markers are easier than real faults and the estimate "
             "will probably be too low. `seedbug start` records one, and seeds again."
         )
     else:
-        tests = plural(plan.baseline_tests, "test function")
-        yield f"Only new testing can capture them, and not the baseline's {tests}."
+        yield "Only new testing can capture them, and not the baseline's tests."
     yield "Next: test with `pytest --seedbug` for as long as it takes, then `seedbug report`."

@@ -107,6 +107,12 @@ def inert_markers(markers: Sequence[MarkerOutcome]) -> float:
     return sum((1 - chance) / (1 - chance * rate) for chance in missed)
 
 
+def live_tally(markers: Sequence[MarkerOutcome], found: int) -> Tally:
+    """The three counts, without the markers that probably cannot fire."""
+    captured = sum(marker.captures > 0 for marker in markers)
+    return Tally(len(markers) - round(inert_markers(markers)), captured, found)
+
+
 def has_enough_evidence(tally: Tally) -> bool:
     """Whether the counts support a figure.
 

@@ -51,7 +51,7 @@ def assess(inputs: AssessmentInputs, settings: Settings) -> Assessment:
     ease = model.estimate_ease([*outcomes.values()], detections) if plan.baseline_tests else None
     tally = _tally([*outcomes.values()], len(faults))
     estimate = _estimate([*outcomes.values()], tally.found, ease)
-    needs = tuple(_needs(tally, inputs.unfinished))
+    needs = tuple(_needs(model.live_tally([*outcomes.values()], tally.found), inputs.unfinished))
     if needs and ease:
         high = math.inf if inputs.unfinished else estimate.remaining_high
         estimate = replace(estimate, population=math.inf, remaining=math.inf, remaining_high=high)
@@ -123,7 +123,7 @@ def _needs(tally: Tally, unfinished: Sequence[str]) -> Iterator[str]:
         yield f"{plural(needed, 'captured marker')} ({tally.captured} so far)"
     if tally.found < model.FAULTS_NEEDED and tally.seeded > 2 * needed:
         faults = plural(model.FAULTS_NEEDED, "real fault")
-        yield f"{faults} in the ledger ({tally.found} so far) or half of the markers captured"
+        yield f"{faults} in the ledger ({tally.found} so far)"
 
 
 def _unexercised_share(

@@ -45,7 +45,7 @@ class Counts(NamedTuple):
 
     def estimate(self, spread=model.EASE_SPREAD):
         """None if the report would withhold it."""
-        if not model.has_enough_evidence(self.tally):
+        if not model.has_enough_evidence(model.live_tally(self.markers, len(self.detections))):
             return None
         ease = model.estimate_ease(self.markers, self.detections, spread)
         return model.estimate_remaining(self.markers, len(self.detections), ease)

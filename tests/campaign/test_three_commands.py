@@ -135,7 +135,9 @@ def test_few_captures_give_no_figure_no_verdict_and_no_pass(project):
         project.seedbug("report", "--format", form, "--output", "out.html")
         text = " ".join((project.root / "out.html").read_text().split())
         assert "too little evidence. A figure takes 10 captured markers (2 so far)" in text
-        assert not any(words in text for words in ("faults: about", "Not yet", "Further effort"))
+        assert not any(
+            words in text for words in ("faults: about", "Not yet", "Further effort", "Mn/m")
+        )
     gate = project.seedbug("report", "--max-remaining", 10**6)
     assert gate.returncode == 3 and "too little evidence" in gate.stderr
 
@@ -145,7 +147,7 @@ def test_the_figure_is_split_by_what_the_campaign_ran_and_shown_beside_the_plain
     estimate = project.report()["estimate"]
     assert estimate["remaining"] == pytest.approx((5 + 2 / 3) * 26.5 / 13.5)
     assert estimate["remaining_unexercised"] == estimate["remaining"]
-    assert "Plain N = Mn/m leaves 10." in project.seedbug("report").words
+    assert "(N = Mn/m) leaves 10." in project.seedbug("report").words
     assert "found-outside" not in warning_ids(project)
     assert project.seedbug("report", "--max-remaining", 100).returncode == 0
 

@@ -11,7 +11,7 @@ from seedbug.results.model import Result
 from seedbug.results.other_estimates import METHOD_NAMES, other_estimates
 
 HEADER = ("Method", "Remaining", "Range", "Rests on")
-RANGES = "Ranges are 95% intervals, except the path fit's, which is over the plausible r."
+RANGES = "Ranges are 95% intervals, except the path fit's, which spans its plausible fits."
 _NAMES = {"markers": "Markers", **METHOD_NAMES}
 
 

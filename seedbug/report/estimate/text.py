@@ -55,7 +55,8 @@ def _beside(result: Result) -> Iterator[Iterable[str]]:
 
     if result.faults or result.trial:
         rows = [row[:4] for row in estimates_table.rows(result)]
-        yield [*table(estimates_table.HEADER, rows, left=range(4)), estimates_table.RANGES]
+        if any(row[1:3] != ("-", "-") for row in rows):
+            yield [*table(estimates_table.HEADER, rows, left=range(4)), estimates_table.RANGES]
     if result.trial:
         yield wrapped(trial.summary_lines(result.trial))
 

@@ -90,15 +90,12 @@ def headline(tally: Tally, estimate: Estimate) -> str:
 def basis(assessment: Assessment) -> str:
     """What N = Mn/m gives, and how the estimate differs from it."""
     tally = assessment.tally
-    if not (tally.captured and tally.found):
+    if assessment.needs or not tally.found:
         return ""
-    plain = f"Plain N = Mn/m leaves {faults(tally.remaining)}"
-    if assessment.needs:
-        return f"{plain}, which is not to be relied on."
+    plain = f"Plain capture–recapture (N = Mn/m) leaves {faults(tally.remaining)}"
     if assessment.method == "plain":
         return f"{plain}, and with no baseline that is the estimate."
-    tests = plural(assessment.baseline_tests or 0, "test function")
-    text = f"{plain}. The markers are matched to a baseline of {tests}."
+    text = f"{plain}. The markers have survived the baseline, as the faults have."
     if assessment.inert >= 1.5:
         text += f" About {round(assessment.inert)} probably cannot fire, and do not count."
     if abs(math.log(assessment.ease)) >= 0.05:
