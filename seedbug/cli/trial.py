@@ -166,7 +166,8 @@ def _by_markers(project: Project) -> Estimate | None:
     from seedbug.results.build import stored_result
     from seedbug.store.plans import load_plan
 
-    return stored_result(project).assessment.estimate if load_plan(project) else None
+    assessment = stored_result(project).assessment if load_plan(project) else None
+    return assessment.estimate if assessment and assessment.evidence == "enough" else None
 
 
 def _show(project: Project, summary: TrialSummary, form: str) -> None:

@@ -72,9 +72,10 @@ def _toml(path: Path, own: bool) -> dict[str, Any]:
 
 
 def _ini(path: Path, own: bool) -> dict[str, Any]:
-    text = read_text(path)
-    if not own and "[coverage:" not in text:
+    # A shared file without coverage.py's sections may be in any encoding. UTF-16 has zero bytes.
+    if not own and b"[coverage:" not in path.read_bytes().replace(b"\0", b""):
         return {}
+    text = re.sub(r"\r\n?", "\n", read_text(path))
     import configparser
 
     parser = configparser.ConfigParser(interpolation=None)

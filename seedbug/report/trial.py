@@ -71,7 +71,7 @@ def render_text(summary: TrialSummary, markers: Estimate | None, terminal: bool)
 
 def _closing(summary: TrialSummary, markers: Estimate | None) -> Iterator[str]:
     yield from findings(summary)
-    if summary.estimate and markers:
+    if summary.shown_estimate and markers:
         yield f"Remaining faults by the markers: {_remaining(markers)}."
     if summary.verdicts["missed"]:
         yield HARMLESS
@@ -99,9 +99,9 @@ def findings(summary: TrialSummary) -> Iterator[str]:
         yield f"If timeouts counted as caught, the share would be {share}."
     if summary.dismissed:
         yield f"Left out: {plural(summary.dismissed, 'dismissed fault')}."
-    if summary.estimate:
+    if estimate := summary.shown_estimate:
         yield (
-            f"Remaining faults by the trial: {_remaining(summary.estimate)}. This assumes that "
+            f"Remaining faults by the trial: {_remaining(estimate)}. This assumes that "
             f"these tests found the ledger's {plural(summary.found, 'fault')}, and that small "
             "edits are as hard to catch as real faults. Tests written for a fix make it too low."
         )

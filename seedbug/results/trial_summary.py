@@ -19,6 +19,8 @@ from seedbug.store.trials import (
     stored_trials,
 )
 
+FEWEST_FOR_ESTIMATE = 5
+
 
 @dataclass(frozen=True)
 class Score:
@@ -61,6 +63,11 @@ class TrialSummary(Score):
     possible_data: int
     since: str | None
     skipped: tuple[str, ...]
+
+    @property
+    def shown_estimate(self) -> Estimate | None:
+        """The estimate, unless it rests on too few faults to be worth printing."""
+        return self.estimate if min(self.found, self.caught) >= FEWEST_FOR_ESTIMATE else None
 
 
 def trial_summary(

@@ -131,3 +131,9 @@ def test_a_source_that_is_not_in_the_project_is_named(project, measured):
     project.write(".coveragerc", "[run]\nsource = elsewhere")
     assert measured() == FILES
     assert "source elsewhere is not in this project" in project.seedbug("report").words
+
+
+def test_other_tools_settings_may_be_in_any_encoding(project, measured):
+    project.write("setup.cfg", "[metadata]\nauthor = José\n".encode("latin-1"))
+    project.write("tox.ini", b"[coverage:run]\romit = tool.py\r")
+    assert measured() == FILES[:4]

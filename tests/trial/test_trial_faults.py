@@ -261,3 +261,13 @@ def test_a_fix_that_still_applies_is_undone(project, trials):
     assert fault["verdict"] == "caught"
     undone = (trials.patched(fault).root / "shop.py").read_text()
     assert undone == "import os\n" + before.replace("int", "complex")
+
+
+def test_help_texts_and_decorators_constants_are_data():
+    code = b"@since('2.1')\ndef f(p):\n    p.add('-x', help='Does x')\n"
+    faults = [fault for fault in candidates(Source("m.py", code)) if fault.kind == "constant"]
+    assert {fault.new: fault.data for fault in faults} == {
+        "'X2.1'": True,
+        "'X-x'": False,
+        "'XDoes x'": True,
+    }

@@ -103,7 +103,7 @@ def test_a_miss_is_shown_as_a_diff_and_can_be_dismissed(project, trials):
     project.seedbug("faults", "add", "BUG-1")
     done = project.seedbug("trial")
     assert "-    return 1\n+    return 2\n" in done.stdout and "--dismiss ID" in done.words
-    assert "by the trial: about 1," in done.words and "by the markers:" in done.words
+    assert "Remaining faults" not in done.words  # One fault is too little to go by.
     name = done.stdout.split()[1].rstrip(":")
     assert project.seedbug("trial", "--dismiss", name).returncode == 0
     assert trial_summary(open_project(), 0).share == 1
@@ -182,3 +182,13 @@ def hold():
 def test_bad_input_is_explained(project, arguments, status, words):
     done = project.seedbug("trial", *arguments)
     assert done.returncode == status and words in done.words
+
+
+def test_the_remaining_faults_are_printed_once_there_are_enough_to_go_by(project, trials):
+    constants(project, 6, 5)
+    project.seedbug("seed")
+    project.pytest("--seedbug")
+    for number in range(5):
+        project.seedbug("faults", "add", f"BUG-{number}")
+    words = project.seedbug("trial").words
+    assert "by the trial: about 1," in words and "by the markers:" in words

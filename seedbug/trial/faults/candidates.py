@@ -32,6 +32,7 @@ _PRAGMA = r"#\s*pragma:?\s*no\s*mutate"
 _NEVER_RUN = re.compile(r"__name__\s*==\s*.__main__.")
 _TYPES = frozenset({"TypeVar", "ParamSpec", "TypeVarTuple", "NewType"})
 _MESSAGES = frozenset({"debug", "info", "warning", "warn", "error", "exception", "critical"})
+_HELP = frozenset({"help", "help_text", "description", "epilog", "metavar", "title", "usage"})
 _METADATA = re.compile(r"__(all|version|author|license|copyright|slots|email|doc)__")
 _FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef)
 _NOT_VALUES = frozenset({"annotation", "returns", "type_params", "pattern"})
@@ -70,14 +71,16 @@ def candidates(source: Source, exclusions: Exclusions = Exclusions()) -> list[Li
 
 
 def _data_in(statement: ast.AST, in_function: bool) -> set[ast.AST]:
-    """The constants that are data: those assigned outside any function, and those in a table."""
+    """The constants that are data: in a table, a help text, a decorator or a module's setting."""
     is_setting = not in_function and isinstance(statement, ast.Assign | ast.AnnAssign)
     found: set[ast.AST] = set()
+    decorators = getattr(statement, "decorator_list", ())
     waiting = [(statement, is_setting)]
     while waiting:
         node, is_data = waiting.pop()
         if isinstance(node, ast.Dict | ast.List | ast.Set | ast.Tuple) and not is_data:
             is_data = sum(map(_is_literal, ast.walk(node))) >= _SMALLEST_TABLE
+        is_data |= node in decorators or (isinstance(node, ast.keyword) and node.arg in _HELP)
         if is_data and _is_literal(node):
             found.add(node)
         waiting += [(part, is_data and not isinstance(part, _LOGIC)) for part in _values(node)]
