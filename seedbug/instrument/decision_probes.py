@@ -86,14 +86,14 @@ class DecisionProbes:
             return self._call(make, name, make.constant(True))
         if name == "start":
             return make.bind(self._variable, make.observer(self._observer))
-        return make.bind(self._variable, make.attribute(make.load(self._variable), name))
+        return make.bind(self._variable, make.step(make.load(self._variable), name))
 
     def _ending(self, make: Nodes, site: DecisionSite, name: str) -> ast.expr:
         if self._by_frame:
             return self._call(make, name, make.constant(True))
         if len(site.operands) == 1:
-            return make.attribute(make.observer(self._observer), name)
-        return make.attribute(make.load(self._variable), name)
+            return make.step(make.observer(self._observer), name)
+        return make.step(make.load(self._variable), name)
 
     def _comparison(self, site: ComparisonSite) -> None:
         if not self._by_frame and (simple := watched_side(site.node)):

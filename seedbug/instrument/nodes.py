@@ -62,6 +62,14 @@ class Nodes:
         """`function(*arguments)`"""
         return ast.Call(function, list(arguments), [], **self.at)
 
+    def step(self, owner: ast.expr, name: str) -> ast.expr:
+        """`owner.name`, or on Python 3.11 `owner.name or owner.take("name")`"""
+        known = self.attribute(owner, name)
+        if USES_GETATTR:
+            return known
+        new = self.call(self.attribute(owner, "take"), self.constant(name))
+        return ast.BoolOp(ast.Or(), [known, new], **self.at)
+
     def link(self, slot: int) -> ast.stmt:
         """`s = s.k3`, for slot 3"""
         return self.assign(STATE, self._step(slot))
@@ -153,12 +161,7 @@ class Nodes:
         ]
 
     def _step(self, slot: int) -> ast.expr:
-        state, name = self.load(STATE), slot_name(slot)
-        known = self.attribute(state, name)
-        if USES_GETATTR:
-            return known
-        new = self.call(self.attribute(state, "take"), self.constant(name))
-        return ast.BoolOp(ast.Or(), [known, new], **self.at)
+        return self.step(self.load(STATE), slot_name(slot))
 
     def _try(
         self, body: ast.stmt, error: ast.expr | None, handling: list[ast.stmt], *orelse: ast.stmt

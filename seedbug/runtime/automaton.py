@@ -7,12 +7,12 @@ held as journals spell it: its links' numbers, joined by commas.
 
 import builtins
 
-from seedbug.runtime.evaluations import DECISION, ORDERING, Evaluation, Sides
+from seedbug.runtime.evaluations import DECISION, ORDERING, Sides, new_evaluation
 from seedbug.runtime.journal import escape
 from seedbug.runtime.log import Log
 from seedbug.runtime.observers import observer, observer_name
 from seedbug.runtime.spec import FunctionSpec
-from seedbug.runtime.states import USES_GETATTR, State, state_class
+from seedbug.runtime.states import State, state_class
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -118,8 +118,6 @@ class Automaton:
         state = self._class()
         state.automaton, state.watch = self, self.watch
         state.window, state.length, state.junction = window, length, junction
-        if not USES_GETATTR:
-            state.fill()
         return state
 
     def _capture(self, markers: "list[str]") -> bool:
@@ -147,5 +145,5 @@ class Automaton:
 
         family = label.rpartition(".")[2]
         if family == DECISION:
-            return Evaluation("0", record)
+            return new_evaluation("0", record)
         return Sides(record) if family == ORDERING else observer(family, saw, self.log.rearm)

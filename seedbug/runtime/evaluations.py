@@ -6,6 +6,8 @@ truth of the one before. `seedbug.instrument.decision_probes` has the probes tha
 
 import builtins
 
+from seedbug.runtime.states import Steps, with_slots
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -26,7 +28,7 @@ def operand_name(index: int) -> str:
 
 
 # More than a measured decision can have: see `seedbug.flow.decision_sites.MOST_CONDITIONS`.
-_OPERANDS = {operand_name(index): index for index in range(1, 64)}
+_OPERANDS = {operand_name(index): index for index in range(1, 40)}
 
 
 def _lost(value: object, evaluation: object) -> object:
@@ -37,23 +39,26 @@ def _lost(value: object, evaluation: object) -> object:
 _lost.__dict__ = dict.fromkeys([*_OPERANDS, *ENDINGS], _lost)
 
 
-class Evaluation:
+class Evaluation(Steps):
     """The operands evaluated so far, such as "0,2". A decision's observer is the one for "0".
 
-    Each step is an attribute that is made on first use: `n3` is the evaluation that goes on to
-    operand 3, and reading one of `ENDINGS` calls `record` with "0,2:true" or its like.
+    Its steps are read like a state's. `n3` is the evaluation that goes on to operand 3, and taking
+    one of `ENDINGS` calls `record` with "0,2:true" or its like.
     """
 
-    def __init__(self, operands: str, record: "Callable[[str], None]") -> None:
-        self._operands, self._record = operands, record
-        self._running: dict[int, Evaluation] = {}
+    __slots__ = ("operands", "record", "running")
 
-    def __getattr__(self, name: str) -> "Any":
+    operands: str
+    record: "Callable[[str], None]"
+    running: "dict[int, Evaluation]"  # By frame address, in a decision's observer.
+
+    def take(self, name: str) -> "Any":
+        """Take a step for the first time, and return the evaluation after it, or True."""
         try:
             if name in _OPERANDS:
-                after: Any = Evaluation(f"{self._operands},{_OPERANDS[name]}", self._record)
+                after: Any = new_evaluation(f"{self.operands},{_OPERANDS[name]}", self.record)
             elif name in ENDINGS:
-                self._record(f"{self._operands}:{name}")
+                self.record(f"{self.operands}:{name}")
                 after = True
             else:
                 raise AttributeError(name)
@@ -62,27 +67,37 @@ class Evaluation:
             return _lost
         return after
 
-    def end(self, value: object, reached: "Evaluation") -> object:
+    def end(self, value: object, reached: "Any") -> object:
         """End an `and` or `or` whose value the program uses. Returns that value."""
-        _ = reached.true if value is True else reached.false if value is False else reached.neither
+        if value is True:
+            _ = reached.true or reached.take("true")
+        elif value is False:
+            _ = reached.false or reached.take("false")
+        else:
+            _ = reached.neither or reached.take("neither")
         return value
 
     def in_frame(self, frame: int, step: str, value: object) -> None:
         """Take a step for code that cannot keep the evaluation in a variable of its own."""
-        reached = self._running.pop(frame, self)
-        if step in _OPERANDS:
-            self._running[frame] = getattr(reached, step)
-        elif step == "end":
+        reached = self.running.pop(frame, self)
+        if step == "end":
             self.end(value, reached)
         elif step != "start":
-            getattr(reached, step)
+            after = getattr(reached, step) or reached.take(step)
+            if after is not True:
+                self.running[frame] = after
 
-    def __repr__(self) -> str:
-        return "<seedbug>"
 
-    def __reduce__(self) -> "tuple[Any, ...]":
-        """Crash reporters copy and pickle local variables. This comes out as its `repr`."""
-        return str, (repr(self),)
+_CLASS: "list[type[Evaluation]]" = []  # Made on first use, as most runs measure no conditions.
+
+
+def new_evaluation(operands: str, record: "Callable[[str], None]") -> Evaluation:
+    """An evaluation that has reached the last of `operands`."""
+    if not _CLASS:
+        _CLASS.append(with_slots(Evaluation, (*_OPERANDS, *ENDINGS)))
+    made = _CLASS[0]()
+    made.operands, made.record, made.running = operands, record, {}
+    return made
 
 
 class Sides:

@@ -30,7 +30,37 @@ def slot_name(slot: int) -> str:
     return f"k{slot}"
 
 
-class State:
+class Steps:
+    """The base of the objects whose slots are steps. A subclass records a new one in `take`."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        return "<seedbug>"
+
+    def __dir__(self) -> "list[str]":
+        """Debuggers read every attribute that is listed, which would record steps never taken."""
+        return []
+
+    def __reduce__(self) -> "tuple[Any, ...]":
+        """Crash reporters copy and pickle local variables. This comes out as its `repr`."""
+        return str, (repr(self),)
+
+
+def with_slots(base: type, names: "tuple[str, ...]") -> "Any":
+    """A subclass of `base` with a slot for each name. A new instance has taken none of them."""
+    namespace: dict[str, Any] = {"__slots__": names, "names": names}
+    if USES_GETATTR:
+        namespace["__getattr__"] = vars(base)["take"]
+    else:  # One assignment to all of them is ten times as fast as `setattr` for each.
+        targets = "".join(f"self.{name} = " for name in names)
+        exec(f"def __init__(self): {targets}None", globals(), namespace)
+    made: Any = type(base.__name__, (base,), namespace)
+    del made.__slots__  # Memory profilers read each attribute that it lists.
+    return made
+
+
+class State(Steps):
     """The last few links of a call.
 
     `window` has their numbers, each followed by a comma, and `length` counts them. `junction` is
@@ -59,14 +89,6 @@ class State:
             del automaton.log.postponed[_MOST_POSTPONED:]
             return automaton.start
 
-    if USES_GETATTR:
-        __getattr__ = take
-
-    def fill(self) -> None:
-        """Set every slot to None, as Python 3.11's probes need."""
-        count = len(self.names)
-        any(map(setattr, (self,) * count, self.names, (None,) * count))
-
     def forget(self, name: str) -> None:
         """Make a step new again."""
         if not USES_GETATTR:
@@ -77,17 +99,6 @@ class State:
         except AttributeError:
             pass
 
-    def __repr__(self) -> str:
-        return "<seedbug>"
-
-    def __dir__(self) -> "list[str]":
-        """Debuggers read every attribute that is listed, which would record steps never taken."""
-        return []
-
-    def __reduce__(self) -> "tuple[Any, ...]":
-        """Crash reporters copy and pickle local variables. A state comes out as its `repr`."""
-        return str, (repr(self),)
-
 
 def state_class(slots: int) -> "type[State]":
     """A class with at least this many slots. Functions of about the same size share one."""
@@ -95,7 +106,5 @@ def state_class(slots: int) -> "type[State]":
     if size not in _CLASSES:
         names = tuple(sys.intern(slot_name(slot)) for slot in range(size))
         _SLOTS.update(zip(names, range(size), strict=True))
-        made: Any = type("State", (State,), {"__slots__": names, "names": names})
-        del made.__slots__  # Memory profilers read each attribute that it lists.
-        _CLASSES[size] = made
+        _CLASSES[size] = with_slots(State, names)
     return _CLASSES[size]
