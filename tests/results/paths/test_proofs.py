@@ -54,7 +54,7 @@ def block(chance, depth, in_loop=False):
         lambda: (
             f"for {chance.choice('_v')} in {chance.choice(['(0, 1)', 'items'])}:\n{inner(True)}"
         ),
-        lambda: f"while coin() and {filled(TESTS)}:\n{inner(True)}",
+        lambda: f"while coin() and ({filled(TESTS)}):\n{inner(True)}",
         lambda: f"try:\n{inner()}except KeyError:\n{inner()}",
         lambda: f"try:\n{inner()}finally:\n{inner()}",
         lambda: f"with contextlib.suppress(KeyError):\n{inner()}",
