@@ -112,8 +112,12 @@ def _growth(result: Result) -> OtherEstimate:
 def _trial(result: Result) -> OtherEstimate:
     if (trial := result.trial) is None:
         return OtherEstimate("trial", "about", "needs a run of seedbug trial")
+    from seedbug.results.trial_summary import FEWEST_FOR_ESTIMATE
+
     note = f"{trial.caught:,} of {plural(trial.seeded, 'live fault')} caught"
-    if (estimate := trial.estimate) is None:
-        return OtherEstimate("trial", "about", f"{note}; needs a fault in the ledger")
+    if (estimate := trial.shown_estimate) is None:
+        return OtherEstimate(
+            "trial", "about", f"{note}; needs {FEWEST_FOR_ESTIMATE} faults in the ledger"
+        )
     figures = estimate.remaining, estimate.remaining_low, estimate.remaining_high
     return OtherEstimate("trial", "about", note, *figures)

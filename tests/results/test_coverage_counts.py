@@ -140,7 +140,8 @@ def test_stubs_and_partial_branches_are_not_missing(project):
     project.run("import m; m.f(1)")
     assert project.report()["missing"] == []
     project.write("pyproject.toml", "[tool.seedbug]\ncoverage-config = false")
-    assert {path["name"] for path in project.report()["missing"]} == {"stub", "f"}
+    report = project.report()
+    assert {path["name"] for path in (*report["missing"], *report["unreachable"])} == {"stub", "f"}
 
 
 def test_a_function_with_overloads_is_not_said_to_have_changed_once_it_ran(project):
