@@ -1,104 +1,89 @@
 """Runs public packages' suites with and without seedbug, and requires the same outcomes.
 
-    python tests/benchmarks/safety.py [--work DIR] [--coverage] [PACKAGE]...
+    python tests/benchmarks/safety.py FOLDER [--only NAME...] [--modes MODE...] [--rounds N]
 
-Each suite runs from its sdist, in a scratch virtual environment: plain, with --seedbug, and with
---seedbug-baseline. With --coverage all three also run under pytest-cov, whose figures must agree.
+FOLDER holds the unpacked sdists that public_suites.py names. They run in the environment that runs
+this script. Each suite's `.seedbug` is replaced, and is left holding the measured runs.
+docs/public-suites.md says what the environment needs, and has the results.
 """
 
 import argparse
 import json
 import os
+import shlex
 import shutil
 import subprocess
 import sys
 import tempfile
-import venv
 from collections import Counter
+from importlib.metadata import entry_points
 from pathlib import Path
-from typing import NamedTuple
 from xml.etree import ElementTree
 
-from packages import fetch
+from public_suites import SUITES
 
-REPOSITORY = Path(__file__).resolve().parents[2]
-MODES = ("--seedbug", "--seedbug-baseline")
+MODES = {"measured": [], "baseline": ["baseline"], "conditions": ["conditions"]}  # Their flags.
 # Some suites draw random input without a seed.
 PYTEST = "import pytest, random, sys; random.seed(0); sys.exit(pytest.main())"
 
 
-class Suite(NamedTuple):
-    requirement: str
-    source: str
-    arguments: tuple[str, ...] = ("tests",)
-    needs: tuple[str, ...] = ()
-    timed: tuple[str, ...] = ()  # Files in which the lines that run depend on the clock.
-
-    @property
-    def name(self):
-        return self.requirement.partition("==")[0]
+class RunFailed(Exception):
+    """pytest hung or crashed, so there are no outcomes to compare."""
 
 
-SUITES = (
-    Suite("aioitertools==0.13.0", "aioitertools", ("aioitertools/tests/__init__.py",)),
-    Suite(
-        "attrs==26.1.0",
-        "src",
-        # These two check type stubs with other programs, and run none of the package.
-        ("tests", "--ignore=tests/test_pyright.py", "--ignore=tests/test_mypy.yml"),
-        ("cloudpickle", "hypothesis", "pympler"),
-    ),
-    Suite(
-        "boltons==26.1.0",
-        "boltons",
-        ("--doctest-modules", "boltons", "tests"),
-        timed=("boltons/socketutils.py",),
-    ),
-    Suite("cachetools==5.5.2", "src"),
-    Suite("Jinja2==3.1.6", "src", needs=("markupsafe", "trio")),
-    Suite("marshmallow==3.23.0", "src", needs=("simplejson", "tzdata")),
-    Suite("more-itertools==11.2.1", "more_itertools"),
-    Suite("Pygments==2.19.2", "pygments", ("tests", "--ignore=tests/contrast")),
-    # The tests that are left out have a time limit, which a busy machine breaks.
-    Suite("sqlparse==0.6.0", "sqlparse", ("tests", "-k", "not under_1s")),
-    Suite("toolz==1.0.0", "toolz", ("--doctest-modules", "toolz")),
-)
-
-
-def environment(work, suites):
-    """The Python of a virtual environment that has seedbug and what the suites need."""
-    home = work / f"venv-{sys.version_info.major}.{sys.version_info.minor}"
-    if not home.exists():
-        venv.create(home, with_pip=True)
-    python = home / ("Scripts" if os.name == "nt" else "bin") / "python"
-    needs = {need for suite in suites for need in suite.needs}
-    # Some suites read their package's metadata. Their code still comes from the sdist.
-    needs |= {suite.requirement for suite in suites}
-    install = ["install", "--quiet", "--no-compile", "-e", REPOSITORY, "pytest-cov", *needs]
-    subprocess.run([python, "-m", "pip", *install], check=True)
-    return python
-
-
-def run_suite(python, suite, root, options, coverage):
-    """Each test's outcome, and with `coverage` each file's lines and branches."""
-    for stale in (".seedbug", ".hypothesis"):
-        shutil.rmtree(root / stale, ignore_errors=True)
-    junit, figures = root / "outcomes.xml", root / "coverage.json"
-    junit.unlink(missing_ok=True)
-    command = [python, "-c", PYTEST, "-q", "-p", "no:cacheprovider", f"--junitxml={junit}"]
-    if "hypothesis" in suite.needs:
-        command.append("--hypothesis-seed=0")
-    if coverage:
-        command += [f"--cov={suite.source}", "--cov-branch", f"--cov-report=json:{figures}"]
+def execute(command, suite, root, timeout):
+    """Runs pytest on the suite's own source. Tests may fail, but it must end normally."""
     path = root / "src" if suite.source == "src" else root
     variables = {**os.environ, "PYTHONPATH": str(path), "PYTHONHASHSEED": "0"}
-    done = subprocess.run(
-        [*command, *options, *suite.arguments], cwd=root, env=variables, capture_output=True
-    )
-    if done.returncode not in (0, 1) or not junit.exists():
-        output = (done.stdout + done.stderr).decode(errors="replace")
-        raise SystemExit(f"{suite.name}: pytest ended with {done.returncode}.\n{output[-3000:]}")
-    return {**outcomes(junit), **(covered(figures, suite) if coverage else {})}
+    # A pipe would keep this script waiting for any child that a hung suite leaves behind.
+    with tempfile.TemporaryFile() as output:
+        streams = {"stdin": subprocess.DEVNULL, "stdout": output, "stderr": output}
+        try:
+            done = subprocess.run(command, cwd=root, env=variables, timeout=timeout, **streams)
+        except subprocess.TimeoutExpired:
+            status = f"had not ended after {timeout} seconds"
+        else:
+            if done.returncode in (0, 1):
+                return
+            status = f"ended with {done.returncode}"
+        output.seek(0)
+        raise RunFailed(f"pytest {status}.\n{output.read()[-3000:].decode(errors='replace')}")
+
+
+def pytest_command(suite, *plugins):
+    unwanted = {point.name for point in entry_points(group="pytest11")} - {*plugins, *suite.plugins}
+    off = [f"-pno:{name}" for name in sorted(unwanted)]
+    return [sys.executable, "-c", PYTEST, "-q", *off, *shlex.split(suite.arguments)]
+
+
+def measuring(suite, pytest, flags):
+    """The `pytest` command with seedbug's `flags`."""
+    flags = [*flags, f"source={suite.source}"]
+    if not suite.early:
+        return [*pytest, *(f"--seedbug-{flag}" for flag in flags)]
+    run = [sys.executable, "-m", "seedbug", "run", "--quiet"]
+    return [*run, *(f"--{flag}" for flag in flags), "--", *pytest]
+
+
+def run_suite(suite, root, mode, options):
+    """What must not differ between modes, and seedbug's JSON report. `mode` is None for plain."""
+    shutil.rmtree(root / ".hypothesis", ignore_errors=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        junit, figures, report = (Path(scratch, name) for name in ("junit", "figures", "report"))
+        plugins = ["seedbug"] * bool(mode) + ["pytest_cov"] * options.coverage
+        pytest = [*pytest_command(suite, *plugins), f"--junitxml={junit}"]
+        if options.coverage:
+            measured = suite.source.removesuffix(".py")
+            pytest += [f"--cov={measured}", "--cov-branch", f"--cov-report=json:{figures}"]
+            pytest.append("--cov-fail-under=0")
+        if mode:
+            pytest = measuring(suite, [*pytest, f"--seedbug-report=json:{report}"], MODES[mode])
+        execute(pytest, suite, root, options.timeout)
+        try:
+            found = outcomes(junit) | (covered(figures, suite) if options.coverage else {})
+            return found, json.loads(report.read_bytes()) if mode else None
+        except FileNotFoundError as error:
+            raise RunFailed(f"pytest wrote no {Path(error.filename).name}.") from None
 
 
 def outcomes(junit):
@@ -113,7 +98,7 @@ def outcomes(junit):
 
 
 def covered(figures, suite):
-    files = json.loads(figures.read_text())["files"]
+    files = json.loads(figures.read_bytes())["files"]
     return {
         ("file", name, 1): (data["missing_lines"], data["missing_branches"])
         for name, data in files.items()
@@ -121,52 +106,79 @@ def covered(figures, suite):
     }
 
 
-def compare(python, suite, root, coverage):
-    """Print one row of the table. Returns what differed."""
-    plain = run_suite(python, suite, root, [], coverage)
-    report, problems = root / "seedbug.json", []
-    for mode in MODES:
-        options = [mode, f"--seedbug-source={suite.source}", f"--seedbug-report=json:{report}"]
-        measured = run_suite(python, suite, root, options, coverage)
+def lines_run(report):
+    return sum(len(file["executed_lines"]) for file in report["files"])
+
+
+def caveats(reports):
+    """The ids of seedbug's warnings, and "not measured" if it names any code as that."""
+    warnings = [text for report in reports for text in report["warnings"]]
+    found = {text.rpartition("[")[2].rstrip("]") for text in warnings}
+    return sorted(found | {"not measured" for report in reports if report["not_measured"]})
+
+
+def compare(suite, root, options):
+    """The cells of one row of the table, and a sentence for each thing that differed."""
+    shutil.rmtree(root / ".seedbug", ignore_errors=True)
+    try:
+        plain, _ = run_suite(suite, root, None, options)
+    except RunFailed as error:
+        return [], [f"plain: {error}"]
+    problems, reports = [], []
+    for mode in options.modes * options.rounds:
+        try:
+            measured, report = run_suite(suite, root, mode, options)
+        except RunFailed as error:
+            problems.append(f"{mode}: {error}")
+            continue
+        reports.append(report)
         problems += [
-            f"{suite.name} {mode}: {key[1:]}: {plain.get(key)} became {measured.get(key)}"
+            f"{mode}: {key[1]} ({key[2]}): {plain.get(key)} became {measured.get(key)}"
             for key in sorted(plain.keys() | measured.keys())
             if plain.get(key) != measured.get(key)
         ]
-        data = json.loads(report.read_text())
-        ran = sum(len(file["executed_lines"]) for file in data["files"])
-        if not ran:
-            problems.append(f"{suite.name} {mode}: nothing was measured")
-    tests = [outcome for key, outcome in plain.items() if key[0] == "test"]
-    failing = sum(outcome not in ("passed", "skipped") for outcome in tests)
-    lines = sum(len((root / file["file"]).read_bytes().splitlines()) for file in data["files"])
-    figures = (lines, ran, len(data["not_measured"]), len(tests), failing, len(problems))
-    print(f"| {suite.requirement} |", " | ".join(f"{n:,}" for n in figures), "|", flush=True)
-    return problems
+        if not lines_run(report):
+            problems.append(f"{mode}: nothing was measured")
+    tests = Counter(outcome for key, outcome in plain.items() if key[0] == "test")
+    if not tests["passed"]:
+        problems.append("plain: no test passed")
+    failing = tests.total() - tests["passed"] - tests["skipped"]
+    ran = min(map(lines_run, reports), default=0)
+    figures = [tests.total(), tests["skipped"], failing, ran, len(problems)]
+    return [*(f"{figure:,}" for figure in figures), ", ".join(caveats(reports))], problems
+
+
+def parse_options():
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    add = parser.add_argument
+    add("folder", type=Path, help="holds the unpacked sdists")
+    add("--only", nargs="+", metavar="NAME", help="the suites whose folders begin with these")
+    add("--modes", nargs="+", choices=MODES, default=list(MODES), help="default: all")
+    add("--rounds", type=int, default=1, help="run each mode this often, to look for races")
+    add("--coverage", action="store_true", help="compare pytest-cov's figures too")
+    add("--timeout", type=int, default=300, help="seconds after which a run counts as hung")
+    options = parser.parse_args()
+    for start in options.only or ():
+        if not any(name.startswith(start) for name in SUITES):
+            parser.error(f"{start} is not one of {', '.join(SUITES)}")
+    options.names = [name for name in SUITES if name.startswith(tuple(options.only or [""]))]
+    if missing := [name for name in options.names if not (options.folder / name).is_dir()]:
+        parser.error(f"{options.folder} lacks {', '.join(missing)}")
+    return options
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("packages", nargs="*", metavar="PACKAGE", help="default: all")
-    parser.add_argument("--work", type=Path, help="keep downloads and the environment here")
-    parser.add_argument("--coverage", action="store_true", help="compare pytest-cov's figures too")
-    options = parser.parse_args()
-    known = {suite.name.lower(): suite for suite in SUITES}
-    if unknown := [name for name in options.packages if name.lower() not in known]:
-        parser.error(f"{unknown[0]} is not one of {', '.join(known)}")
-    suites = [known[name.lower()] for name in options.packages or known]
-    with tempfile.TemporaryDirectory() as scratch:
-        work = (options.work or Path(scratch)).resolve()
-        roots = [fetch(suite.requirement, work) for suite in suites]
-        python = environment(work, suites)
-        print("| Package | Lines | Lines run | Not measured | Tests | Fail anyway | Differences |")
-        print("|---|--:|--:|--:|--:|--:|--:|", flush=True)
-        problems = []
-        for suite, root in zip(suites, roots, strict=True):
-            found = compare(python, suite, root, options.coverage)
-            print(*found, sep="\n", end="\n" if found else "", file=sys.stderr, flush=True)
-            problems += found
-    sys.exit(bool(problems))
+    options = parse_options()
+    print("| Suite | Tests | Skipped | Fail anyway | Lines run | Differences | Warnings |")
+    print("|---|--:|--:|--:|--:|--:|---|", flush=True)
+    failed = False
+    for name in options.names:
+        cells, problems = compare(SUITES[name], (options.folder / name).resolve(), options)
+        print(f"| {name} |", " | ".join(cells), "|", flush=True)
+        for problem in problems:
+            print(f"{name}, {problem}", file=sys.stderr, flush=True)
+        failed |= bool(problems)
+    sys.exit(failed)
 
 
 if __name__ == "__main__":
