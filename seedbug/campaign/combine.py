@@ -12,7 +12,8 @@ from seedbug.project.model import Project
 from seedbug.runtime.journal import INCOMPLETE, SUFFIX
 from seedbug.seeding.plan import Plan
 from seedbug.store import infeasible, ledger, plans, runs, trials
-from seedbug.store.documents import locked, read_document, replace_file, write_document
+from seedbug.store.documents import read_document, replace_file, write_document
+from seedbug.store.locks import locked
 
 _CONTENTS = (
     runs.FOLDER,

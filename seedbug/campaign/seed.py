@@ -24,9 +24,10 @@ from seedbug.seeding.planner import Planner
 from seedbug.seeding.units import Units
 from seedbug.seeding.within import read_within
 from seedbug.store import plans, runs
-from seedbug.store.documents import locked, write_document
+from seedbug.store.documents import write_document
 from seedbug.store.journals import Sightings, read_run
 from seedbug.store.ledger import open_ledger
+from seedbug.store.locks import locked
 from seedbug.tables.faults import FaultRow
 from seedbug.text import plural, some
 

@@ -21,7 +21,7 @@ from seedbug.seeding.units import Units
 from seedbug.store import plans
 from seedbug.store.journals import Sightings, read_run
 from seedbug.store.ledger import open_ledger
-from seedbug.store.run_cache import condensed
+from seedbug.store.run_cache import cached_sightings
 from seedbug.store.runs import Run, current_runs
 
 if TYPE_CHECKING:
@@ -139,7 +139,7 @@ def _sightings(
     earlier = dict(folders)
     if earlier:
         yield read_run(*earlier.popitem(), unwritten)
-        yield from condensed(project.directory, earlier, plan)
+        yield from cached_sightings(project.directory, earlier, plan)
 
 
 def _without_infeasible(result: Result, project: Project) -> Result:

@@ -116,8 +116,7 @@ def _trial(result: Result) -> OtherEstimate:
 
     note = f"{trial.caught:,} of {plural(trial.seeded, 'live fault')} caught"
     if (estimate := trial.shown_estimate) is None:
-        return OtherEstimate(
-            "trial", "about", f"{note}; needs {FEWEST_FOR_ESTIMATE} faults in the ledger"
-        )
+        lacking = "faults in the ledger" if trial.found < FEWEST_FOR_ESTIMATE else "caught"
+        return OtherEstimate("trial", "about", f"{note}; needs {FEWEST_FOR_ESTIMATE} {lacking}")
     figures = estimate.remaining, estimate.remaining_low, estimate.remaining_high
     return OtherEstimate("trial", "about", note, *figures)

@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from seedbug.errors import SeedbugError
-from seedbug.store.locks import locked as locked
 
 FORMAT = 1
 

@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING
 
 from seedbug.errors import SeedbugError
 from seedbug.project.model import Project, open_project
-from seedbug.store.documents import locked, read_document, write_document
+from seedbug.store.documents import read_document, write_document
+from seedbug.store.locks import locked
 
 if TYPE_CHECKING:
     from seedbug.tables.faults import FaultRow

@@ -21,7 +21,9 @@ from seedbug.store.runs import Run
 _LAYOUT = 3  # Of the cached value. Raising it makes every stored one stale.
 
 
-def condensed(directory: Path, runs: Mapping[Path, Run], plan: str | None) -> Iterator[Sightings]:
+def cached_sightings(
+    directory: Path, runs: Mapping[Path, Run], plan: str | None
+) -> Iterator[Sightings]:
     """Sightings whose union is that of `runs`, with only the first visit to each path."""
     whole = {}
     for folder, run in runs.items():

@@ -12,6 +12,7 @@ import json
 import os
 import shlex
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -169,6 +170,8 @@ def parse_options():
 
 def main():
     options = parse_options()
+    # A shell's background job ignores Ctrl-C, and trio's tests of it would wait for ever.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     print("| Suite | Tests | Skipped | Fail anyway | Lines run | Differences | Warnings |")
     print("|---|--:|--:|--:|--:|--:|---|", flush=True)
     failed = False

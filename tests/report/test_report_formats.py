@@ -35,7 +35,7 @@ def closed(schema):
 
 def test_a_campaign_in_every_format(project):
     shop_campaign(project)
-    store_trial(project)
+    store_trial(project, caught=5)
     project.seedbug("infeasible", "add", project.report()["missing"][-1]["id"])
     for number, day in enumerate([2, 2, 3, 4, 28]):
         found = {"tests": ["a", "b"][: 1 + number % 2], "date": datetime(2026, 3, day)}
@@ -51,11 +51,11 @@ def test_a_campaign_in_every_format(project):
     assert others["path-fit"]["remaining"] in [
         fit[b]["remaining"] for b in ("bound", "depth_bound")
     ]
-    assert others["trial"]["remaining"] == pytest.approx(9 * 1 / 3)
+    assert others["trial"]["remaining"] == pytest.approx(9 * 1 / 5)
     assert others["growth"]["remaining"] is None and not recommend_from_dates(dates).bounded
     result, revealed = project.result(), project.result(reveal=True)
     texts = {form: seedbug.render(result, form) for form in FORMATS}
-    for words in ("Chao", "Path fit", "do not bound the total", "3 of 4 live faults caught"):
+    for words in ("Chao", "Path fit", "do not bound the total", "5 of 6 live faults caught"):
         assert all(words in texts[form] for form in ("text", "markdown", "html")), words
 
     triggers = {m.place.trigger for m in revealed.markers if m.kind == "path"}
@@ -65,6 +65,21 @@ def test_a_campaign_in_every_format(project):
     for form in ("text", "json", "html", "markdown"):
         shown = seedbug.render(revealed, form)
         assert all(trigger in shown for trigger in triggers), form
+
+
+@pytest.mark.parametrize(
+    ("found", "caught", "needs"), [(4, 5, "5 faults in the ledger"), (5, 4, "5 caught")]
+)
+def test_a_trial_with_few_faults_says_what_its_estimate_lacks(project, found, caught, needs):
+    project.write("shop/tax.py", "x = 1")
+    project.run("import shop.tax")
+    store_trial(project, caught=caught)
+    for _ in range(found):
+        project.seedbug("faults", "add", "--file", "shop/tax.py")
+    (trial,) = [
+        other for other in project.report()["other_estimates"] if other["method"] == "trial"
+    ]
+    assert trial["remaining"] is None and trial["note"].endswith(f"needs {needs}")
 
 
 def test_the_schema_fits_a_single_run_and_an_empty_project(project):

@@ -96,15 +96,15 @@ def shop_campaign(project):
     assert [step.returncode for step in steps] == [0] * 4, steps
 
 
-def store_trial(project, title="x = 1"):
-    """A trial of four faults in shop/tax.py, of which the tests missed one."""
+def store_trial(project, title="x = 1", caught=3):
+    """A trial in shop/tax.py, in which the tests missed one fault."""
     from seedbug.project.model import open_project
     from seedbug.store.trials import JudgedFault, TrialRecord, save_trial
 
     diff = f"--- a/shop/tax.py\n+++ b/shop/tax.py\n@@ -10 +10 @@\n-{title}\n+x = 2\n"
     faults = tuple(
         JudgedFault(f"t{number}", "shop/tax.py", 10, "shop/tax.py", "constant", diff, verdict)
-        for number, verdict in enumerate(["missed", "caught", "caught", "caught"])
+        for number, verdict in enumerate(["missed", *["caught"] * caught])
     )
-    record = TrialRecord("one", "trial", 1.0, 40, 4, finished=2.0, faults=faults)
+    record = TrialRecord("one", "trial", 1.0, 40, len(faults), finished=2.0, faults=faults)
     save_trial(open_project(project.root), record)
