@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 
-from seedbug.flow.model import Function, Module, Path
+from seedbug.flow.model import Function, Link, Module, Path
 from seedbug.seeding.baseline import Baseline, Seen, is_test
 from seedbug.store.journals import Identity, Sightings, Visit
 from seedbug.store.ledger import Fault
@@ -15,11 +16,13 @@ class Evidence:
     """What the runs recorded. Adding a run twice, or in another order, changes nothing.
 
     `captures` has each marker's first visit for each test function or run. `exercised` names the
-    functions that ran in the campaign, as opposed to the baseline.
+    functions that ran in the campaign, as opposed to the baseline. `size` counts the distinct
+    records of paths.
     """
 
     def __init__(self, modules: Mapping[str, Module], plan: str | None = None) -> None:
         self._plan = plan
+        self.size = 0
         self.capped: dict[Identity, int] = {}
         self.captures: dict[str, dict[str, Visit]] = defaultdict(dict)
         self.baseline_captures: dict[str, set[str]] = defaultdict(set)
@@ -46,9 +49,11 @@ class Evidence:
             if sightings.run.kind != "baseline":
                 self.exercised.add(current)
             first = self._first[current]
+            self.size -= len(first)
             for links, visit in records:
                 if visit <= first.get(links, visit):
                     first[links] = visit
+            self.size += len(first)
             if depth := sightings.capped.get(identity):
                 self.capped[current] = min(depth, self.capped.get(current, depth))
         # A baseline outlives the plan that it ran under, and the next plan reuses the markers' ids.
@@ -92,10 +97,11 @@ class Evidence:
         if not records:
             return {}
         visits: dict[Path, Visit] = {}
+        ways, slots = function.links, len(function.lines)
         for links in sorted(records, key=records.__getitem__):
-            path = _path(links, function)[-depth:]
+            path, visit = _path(links, ways, slots)[-depth:], records[links]
             while path and path not in visits:
-                visits[path] = records[links]
+                visits[path] = visit
                 path = path[1:]
         return visits
 
@@ -145,8 +151,10 @@ def learn_baseline(modules: Mapping[str, Module], runs: Iterable[Sightings]) -> 
             if (current := matcher.current(identity)) is None:
                 stale.add(identity[:2])
                 continue
+            function = matcher.functions[current]
+            ways, slots = function.links, len(function.lines)
             for links, visit in records:
-                seen[current].add_path(_path(links, matcher.functions[current]), visit.occasion)
+                seen[current].add_path(_path(links, ways, slots), visit.occasion)
                 tests.add(visit.occasion)
             for event, visit in sightings.outcomes.get(identity, ()):
                 seen[current].add_outcome(event, visit.occasion)
@@ -157,12 +165,12 @@ def learn_baseline(modules: Mapping[str, Module], runs: Iterable[Sightings]) -> 
     return Baseline(dict(seen), frozenset(stale), frozenset(tests))
 
 
-def _path(links: str, function: Function) -> Path:
+def _path(links: str, ways: Sequence[Link], slots: int) -> Path:
     """Parse a recorded path. A damaged one that the graph lacks is empty, so that p_L ≤ P_L."""
     try:
-        path, ways = tuple(map(int, links.split(","))), function.links
+        path = tuple(map(int, links.split(",")))
         if len(path) == 1:
-            return path if 0 <= path[0] < len(function.lines) else ()
+            return path if 0 <= path[0] < slots else ()
         at = ways[path[0]].start
         for link in path:
             start, end, _, _ = ways[link]
@@ -183,10 +191,17 @@ class _Matcher:
             for file, module in modules.items()
             for scope in module.scopes
         }
-        self._names = {identity[:2] for identity in self.functions}
-        self._homes: dict[tuple[str, str], list[str]] = defaultdict(list)
+
+    @cached_property
+    def _names(self) -> set[tuple[str, str]]:
+        return {identity[:2] for identity in self.functions}
+
+    @cached_property
+    def _homes(self) -> dict[tuple[str, str], list[str]]:
+        homes = defaultdict(list)
         for file, name, fingerprint in self.functions:
-            self._homes[name, fingerprint].append(file)
+            homes[name, fingerprint].append(file)
+        return homes
 
     def current(self, identity: Identity) -> Identity | None:
         if identity in self.functions:

@@ -29,7 +29,7 @@ WEB = {
         files("tests/test_{}.py", "path query dependency_contextmanager ws_router"),
         ("anyio", "timeout"),
     ),
-    "flask-3.1.3": Suite("src", "tests --ignore tests/test_cli.py"),  # That needs an older pytest.
+    "flask-3.1.3": Suite("src"),
     "httpbin-0.10.4": Suite("httpbin"),
     "starlette-0.41.3": Suite("starlette", "tests -W ignore", ("anyio",)),
     "starlette-0.45.0": Suite("starlette", "tests -W ignore", ("anyio",)),

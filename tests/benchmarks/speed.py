@@ -69,7 +69,7 @@ class Cost(NamedTuple):
 
 def cost(arguments, cwd, **variables):
     """Of a whole process and its children. Memory is that of the largest. A failure is NaN."""
-    environment = {**os.environ, **variables}
+    environment = {**os.environ, "PYTHONHASHSEED": "0", **variables}
     environment.pop("PYTHONDONTWRITEBYTECODE", None)
     started = time.perf_counter()
     with tempfile.TemporaryFile() as output:
