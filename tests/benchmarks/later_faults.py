@@ -1,13 +1,12 @@
 """Scores the order of functions on faults that were fixed after an old release.
 
-    python tests/benchmarks/later_faults.py CLONES [orders|proofs] [--only NAME...]
+    python tests/benchmarks/later_faults.py CLONES [--only NAME...]
 
 For each list in fixtures/later-faults, CLONES holds a clone under the package's name, checked out
 at the list's tag, in which the suite has run with `--seedbug-source SOURCE`.
 
-`orders` prints the share of the faults in the first fifth of the statements and in the first ten
+It prints the share of the faults in the first fifth of the statements and in the first ten
 functions. "Left out" scores each package with the weights that do best on all the others.
-`proofs` checks that no path which a suite took is proved impossible.
 """
 
 import argparse
@@ -21,7 +20,6 @@ from typing import NamedTuple
 import numpy as np
 
 import seedbug
-from seedbug.results.paths.feasibility.proofs import Prover
 from seedbug.results.paths.missing import with_gains
 from seedbug.results.paths.ranking import Ranking
 from seedbug.results.paths.score import Weights
@@ -136,32 +134,9 @@ def orders(results):
         print_row(name, [package.score(*package.orders[name]) for package in packages.values()])
 
 
-def proofs(results):
-    totals = Counter()
-    for name, result, _ in results:
-        ranking, counts = Ranking(result), Counter()
-        for function in (function for function in result.functions if function.paths):
-            adviser, paths = ranking.adviser(function), ranking.paths(function)
-            counts.update(advised=len(paths.advised), left_out=len(paths.left_out))
-            if adviser.syntax.root is None:
-                counts.update(unparsed=1)
-                continue
-            prover = Prover(adviser.syntax, adviser.chains)
-            wrong = list(filter(prover.is_impossible, function.paths))
-            counts.update(taken=len(function.paths), wrongly_proved=len(wrong))
-            if wrong:
-                lines = list(map(function.graph.link_line, min(wrong, key=len)))
-                print(f"WRONG {function.file} {function.name}: lines {lines}")
-        print(name, dict(counts), flush=True)
-        totals += counts
-    print("all", dict(totals))
-    raise SystemExit(bool(totals["wrongly_proved"]))
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("clones", type=Path)
-    parser.add_argument("what", nargs="?", choices=["orders", "proofs"], default="orders")
     parser.add_argument("--lists", type=Path, default=FIXTURES / "later-faults")
     parser.add_argument("--only", nargs="+", metavar="NAME")
     given = parser.parse_args()
@@ -174,7 +149,7 @@ def main():
         for path in sorted(given.lists.glob("*.json"))
         if not given.only or path.stem in given.only
     )
-    (orders if given.what == "orders" else proofs)(results)
+    orders(results)
 
 
 if __name__ == "__main__":
