@@ -3,7 +3,7 @@
 PYTEST_DONT_REWRITE: measured processes import this package before pytest starts.
 """
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Estimate",
     "Flowgraph",

@@ -83,7 +83,7 @@ def test_another_tools_hook_keeps_working_and_is_named(project, tool):
         import sys
         from importlib import machinery
         Source = machinery.SourceFileLoader
-        def changed(loader, data, path):
+        def changed(loader, data, path, *name):
             return compile(data.replace(b"plain", b"changed"), path, "exec")
         {OTHER_TOOLS[tool]}
         import app
