@@ -62,18 +62,27 @@ class Adviser:
         if not missing.path:
             return None
         links, (*start, last) = self.chains.links, missing.path
+        decisions = self._decisions
 
         def shared(link: int) -> int:
-            decisions = {index for index, _ in links[last].choices}
-            return sum(index in decisions for index, _ in links[link].choices)
+            return len(decisions[link] & decisions[last])
 
-        others = [link for link, way in enumerate(links) if way.start == links[last].start]
+        others = [
+            link
+            for link, way in enumerate(links)
+            if way.start == links[last].start and (*start, link) in self._function.paths
+        ]
         near = [(*start, link) for link in sorted(others, key=shared, reverse=True)]
         near += [tuple(start)] if start else [(k,) for k in self.chains.ways_in[links[last].start]]
         for path in filter(self._function.paths.__contains__, near):
             if test := self._named_takers.get(path, self._function.paths[path].test):
                 return test
         return None
+
+    @cached_property
+    def _decisions(self) -> list[set[int]]:
+        """For each link, the decisions that it passes."""
+        return [{index for index, _ in link.choices} for link in self.chains.links]
 
     @cached_property
     def _named_takers(self) -> dict[Path, str]:

@@ -9,7 +9,8 @@ from __future__ import annotations
 import ast
 import re
 from collections import Counter, defaultdict
-from functools import cached_property
+from collections.abc import Set
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 from seedbug.flow.model import Path
@@ -45,12 +46,25 @@ class _Use(NamedTuple):
     changed: set[str]
 
 
+class _Walk(NamedTuple):
+    """The variables that a path has tested and changed so far, and its last statement."""
+
+    tested: frozenset[str] = frozenset()
+    changed: frozenset[str] = frozenset()
+    previous: int | None = None
+
+
 class Doubt:
     """Points against the paths of one function. A path with none is almost surely feasible."""
 
     def __init__(self, syntax: Syntax, chains: Chains) -> None:
         self._graph, self._nodes, self._chains = syntax.graph, syntax.nodes, chains
         self._uses = [_use(syntax.headers[node]) for node in syntax.nodes]
+        # A loop around a long `elif` chain has thousands of paths, which share all of this work.
+        self._of_link = cache(self._weigh_link)
+        self._if_guarded = cache(self._find_guard)
+        self._changed_within = cache(self._find_changes)
+        self._rounds = cache(self._loops_entered)
 
     def of(self, missing: Missing) -> int:
         """The points against a missing path that is not empty."""
@@ -67,38 +81,44 @@ class Doubt:
         return points + _NO_CODE * (link.statement < 0 or outcome == "except")
 
     def _of_path(self, path: Path) -> int:
-        points, previous = _COMBINATION, None
-        tested: set[str] = set()
-        changed: set[str] = set()
-        for link in map(self._chains.links.__getitem__, path):
-            now: set[str] = set()
-            for index, outcome in link.choices:
-                node, use = self._nodes[index], self._uses[index]
-                points += self._of_decision(index, outcome, previous) + self._if_guarded(index)
-                if not isinstance(node, ast.For | ast.AsyncFor):
-                    points += self._of_dependence(index, tested, changed)
-                    now |= use.read
-                elif _counter(node) in tested:  # As in "if this is not the last round".
-                    points += _TESTED_BEFORE
-                if outcome == "enter" and not isinstance(node, ast.While):  # A new item.
-                    tested, changed = tested - use.changed, changed - use.changed
-                if outcome in ("except", "false"):  # What the block sets is left as it was.
-                    changed |= self._changed_within(head_of(self._graph, index))
-                previous = index
-            tested |= now
-            if link.statement >= 0:
-                changed |= self._uses[link.statement].changed
-                previous = link.statement
-        rounds = Counter(
-            c for link in path for c in self._chains.links[link].choices if c[1] == "enter"
-        )
+        points, walk = _COMBINATION, _Walk()
+        for link in path:
+            more, walk = self._of_link(link, walk)
+            points += more
+        rounds = Counter(loop for link in path for loop in self._rounds(link))
         earlier = (self._chains.links[link].statement for link in path[:-1])
         points += _NO_RETURN * any(
             at >= 0 and _EXITS.match(self._graph.statements[at].text) for at in earlier
         )
         return points + _MANY_ROUNDS * (max(rounds.values(), default=0) > 2)
 
-    def _changed_within(self, index: int) -> set[str]:
+    def _weigh_link(self, number: int, walk: _Walk) -> tuple[int, _Walk]:
+        """The points for one link of a path, and what the path has done after it."""
+        link, points = self._chains.links[number], 0
+        tested, changed, previous = walk
+        now: set[str] = set()
+        for index, outcome in link.choices:
+            node, use = self._nodes[index], self._uses[index]
+            points += self._of_decision(index, outcome, previous) + self._if_guarded(index)
+            if not isinstance(node, ast.For | ast.AsyncFor):
+                points += self._of_dependence(index, tested, changed)
+                now |= use.read
+            elif _counter(node) in tested:  # As in "if this is not the last round".
+                points += _TESTED_BEFORE
+            if outcome == "enter" and not isinstance(node, ast.While):  # A new item.
+                tested, changed = tested - use.changed, changed - use.changed
+            if outcome in ("except", "false"):  # What the block sets is left as it was.
+                changed |= self._changed_within(head_of(self._graph, index))
+            previous = index
+        if link.statement >= 0:
+            changed |= self._uses[link.statement].changed
+            previous = link.statement
+        return points, _Walk(tested | now, changed, previous)
+
+    def _loops_entered(self, link: int) -> list[int]:
+        return [index for index, way in self._chains.links[link].choices if way == "enter"]
+
+    def _find_changes(self, index: int) -> set[str]:
         """The variables that the first block of an `if` or a `try` may change."""
         inside = set(statements_within(ast.Module(self._nodes[index].body, [])))
         uses = zip(self._nodes, self._uses, strict=True)
@@ -120,7 +140,7 @@ class Doubt:
         )
         return points + _NO_ROUND * (not is_argument)
 
-    def _of_dependence(self, index: int, tested: set[str], changed: set[str]) -> int:
+    def _of_dependence(self, index: int, tested: Set[str], changed: Set[str]) -> int:
         read = self._uses[index].read
         if read & tested:
             return _TESTED_BEFORE
@@ -130,7 +150,7 @@ class Doubt:
             return _SAME_ORIGIN
         return self._if_computed(index)
 
-    def _if_guarded(self, index: int) -> int:
+    def _find_guard(self, index: int) -> int:
         read, statement = self._uses[index].read, self._graph.statements[index]
         for earlier, node in enumerate(self._nodes[:index]):
             if isinstance(node, ast.If) and not self._uses[earlier].read.isdisjoint(read):
@@ -143,8 +163,8 @@ class Doubt:
     def _if_computed(self, index: int) -> int:
         return _COMPUTED * (not self._origins.keys().isdisjoint(self._uses[index].read))
 
-    def _with_origins(self, names: set[str]) -> set[str]:
-        return names.union(*(self._origins.get(name, ()) for name in names))
+    def _with_origins(self, names: Set[str]) -> set[str]:
+        return set(names).union(*(self._origins.get(name, ()) for name in names))
 
     @cached_property
     def _origins(self) -> dict[str, set[str]]:

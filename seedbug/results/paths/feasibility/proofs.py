@@ -34,6 +34,8 @@ class Prover:
         self._variables = Variables(syntax)
         self._passed = [list(self._statements(link)) for link in range(len(self._links))]
         self._landings = self._find_landings()
+        # The facts before and after each step. Holding the first keeps its `id` from being reused.
+        self._steps: dict[tuple[int, int, str, int | None], tuple[Facts, Facts | None]] = {}
         self._at = self._facts_at_junctions(chains)
         self._walked: dict[Path, Facts | None] = {}
 
@@ -69,23 +71,28 @@ class Prover:
         elif landing is not None:  # The run may have arrived there without the steps before.
             facts, steps, previous = {}, steps[landing:], None
         for index, outcome in steps:
-            node = self._syntax.nodes[index]
-            if outcome == "except":
-                for inner in statements_within(self._syntax.nodes[head_of(self._graph, index)]):
-                    facts = self._surviving(facts, self._variables.effects[inner])
-            effect = self._variables.effects[node]
-            is_tracked = not effect.mentions.isdisjoint(self._variables.tracked)
-            if is_tracked and self._contradicts(node, outcome, facts, previous):
+            # The links of a long `elif` chain share most steps, so each is worked out once.
+            key = id(facts), index, outcome, previous
+            if key not in self._steps:
+                self._steps[key] = facts, self._step(index, outcome, facts, previous)
+            if (after := self._steps[key][1]) is None:
                 return None
-            facts = (
-                self._pass(node, outcome, facts) if is_tracked else self._surviving(facts, effect)
-            )
-            if isinstance(node, ast.For) and (count := item_count(node.iter)) is not None:
-                counted = self._count_round(index, outcome, count, facts, previous)
-                if counted is None:
-                    return None
-                facts = counted
-            previous = index
+            facts, previous = after, index
+        return facts
+
+    def _step(self, index: int, outcome: str, facts: Facts, previous: int | None) -> Facts | None:
+        """The facts after one statement or decision, or None if it contradicts them."""
+        node = self._syntax.nodes[index]
+        if outcome == "except":
+            for inner in statements_within(self._syntax.nodes[head_of(self._graph, index)]):
+                facts = self._surviving(facts, self._variables.effects[inner])
+        effect = self._variables.effects[node]
+        is_tracked = not effect.mentions.isdisjoint(self._variables.tracked)
+        if is_tracked and self._contradicts(node, outcome, facts, previous):
+            return None
+        facts = self._pass(node, outcome, facts) if is_tracked else self._surviving(facts, effect)
+        if isinstance(node, ast.For) and (count := item_count(node.iter)) is not None:
+            return self._count_round(index, outcome, count, facts, previous)
         return facts
 
     def _count_round(
