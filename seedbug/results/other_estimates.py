@@ -70,7 +70,11 @@ def _chao(result: Result) -> OtherEstimate:
             "chao", "at-least", "needs more faults that name their tests or testers"
         )
     figures = check.remaining, check.remaining_low, check.remaining_high
-    return OtherEstimate("chao", "at-least", "how often each fault was detected", *figures)
+    note = "how often each fault was detected"
+    if any(notice.id == "found-outside" for notice in result.warnings):
+        # A fix comes with one test, so its fault passes for one that is very hard to find.
+        note += "; too high if the tests came with the fixes"
+    return OtherEstimate("chao", "at-least", note, *figures)
 
 
 def _path_fit(result: Result) -> OtherEstimate:

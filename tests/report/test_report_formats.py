@@ -48,6 +48,7 @@ def test_a_campaign_in_every_format(project):
     others = {other["method"]: other for other in report["other_estimates"]}
     fit = project.seedbug("fit", "--format", "json").json()
     assert others["chao"]["remaining"] == report["cross_check"]["remaining"]
+    assert others["chao"]["note"].endswith("too high if the tests came with the fixes")
     assert others["path-fit"]["remaining"] in [
         fit[b]["remaining"] for b in ("bound", "depth_bound")
     ]
