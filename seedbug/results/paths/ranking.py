@@ -19,6 +19,7 @@ from seedbug.results.paths.score import MOST_COUNTED, Profile, profiles
 MAIN, NOT_IMPORTED, NOT_PRODUCT, TOP_LEVEL, NOTHING_TO_TRY = range(5)
 """The groups of functions, in their order. The score orders each group."""
 
+_MOST_ADVISERS = 3000  # Each holds a syntax tree. Past this many, a tree is parsed again.
 _NOT_PRODUCT = re.compile(
     r"(^|/)_*(vendor(ed)?|third_?party|examples?|demos?)(/|\.py)|[ .]_*(demo|example)(_\w*)?$"
 )
@@ -114,12 +115,16 @@ class Ranking:
 
     def adviser(self, function: FunctionResult) -> Adviser:
         """What knows the code of a function."""
+        file = self.file_of(function)
+        if file.file not in self._lines:
+            self._lines[file.file] = self._result.source(file).split("\n")
+        lines = self._lines[file.file]
+        if not function.paths:
+            return Adviser(function, lines, self._why_unseen(function, file))
         if id(function) not in self._advisers:
-            file = self.file_of(function)
-            if file.file not in self._lines:
-                self._lines[file.file] = self._result.source(file).split("\n")
-            unseen = None if function.paths else self._why_unseen(function, file)
-            self._advisers[id(function)] = Adviser(function, self._lines[file.file], unseen)
+            if len(self._advisers) >= _MOST_ADVISERS:
+                self._advisers.popitem()
+            self._advisers[id(function)] = Adviser(function, lines, None)
         return self._advisers[id(function)]
 
     def _why_unseen(self, function: FunctionResult, file: FileResult) -> str | None:

@@ -17,7 +17,7 @@ _LEAVES = frozenset({"ctx", "op", "ops", "id", "attr", "kind", "type_comment"})
 
 
 class Syntax:
-    """`lines` are those of the file. Only the function's own are parsed.
+    """`lines` are those of the file. Only the function's own are parsed, and only on demand.
 
     `root` is None, and so is every node, if the file no longer matches the graph.
     """
@@ -25,12 +25,27 @@ class Syntax:
     def __init__(self, graph: Function, lines: Sequence[str]) -> None:
         self.graph = graph
         self._lines = lines
-        self.root = _parse(graph, lines)
-        self.statements = list(statements_within(self.root)) if self.root else []
-        places = {_place(node): node for node in self.statements}
-        self.nodes: list[Any] = [places.get((s.line, s.column)) for s in graph.statements]
-        if None in self.nodes:
-            self.root, self.statements, self.nodes = None, [], [None] * len(self.nodes)
+
+    @cached_property
+    def root(self) -> Any:
+        """The function's definition, or the module."""
+        return None if None in self.nodes else self._tree
+
+    @cached_property
+    def statements(self) -> list[Any]:
+        """All of its statements, handlers and cases, excluded ones too."""
+        return list(statements_within(self.root)) if self.root else []
+
+    @cached_property
+    def nodes(self) -> list[Any]:
+        """The node of each of the graph's statements."""
+        places = {_place(node): node for node in statements_within(self._tree)}
+        nodes = [places.get((s.line, s.column)) for s in self.graph.statements]
+        return [None] * len(nodes) if None in nodes else nodes
+
+    @cached_property
+    def _tree(self) -> Any:
+        return _parse(self.graph, self._lines)
 
     def quote(self, node: ast.expr | ast.pattern) -> str:
         """An expression as it is written, on one line."""
