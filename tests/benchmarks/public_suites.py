@@ -51,7 +51,7 @@ CONCURRENT = {
         early=True,
     ),
     "cachetools-5.5.2": Suite("src"),
-    "tenacity-9.2.1": Suite("tenacity"),
+    "tenacity-9.2.1": Suite("tenacity", "tests -k 'not test_sleeps'"),  # It allows 1 ms.
     "tornado-6.6.2": Suite(
         "tornado",
         files("tornado/test/{}_test.py", "concurrent gen locks queues") + " -k 'not GenWebTest'",
