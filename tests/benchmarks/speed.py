@@ -32,7 +32,8 @@ class Suite(NamedTuple):
 SUITES = {
     "sqlparse-0.6.0": Suite("sqlparse"),
     "jinja2-3.1.6": Suite("src/jinja2"),
-    "more_itertools-11.2.1": Suite("more_itertools"),
+    # Its three tests of threads would make one run take several times as long as the next.
+    "more_itertools-11.2.1": Suite("more_itertools", ("tests", "-k", "not concurrent")),
     "sympy-1.14.0": Suite(
         "sympy", ("sympy/core/tests/test_arit.py", "sympy/core/tests/test_expand.py")
     ),
