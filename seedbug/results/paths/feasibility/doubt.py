@@ -46,7 +46,7 @@ class _Use(NamedTuple):
     changed: set[str]
 
 
-class _Walk(NamedTuple):
+class _PathState(NamedTuple):
     """The variables that a path has tested and changed so far, and its last statement."""
 
     tested: frozenset[str] = frozenset()
@@ -81,9 +81,9 @@ class Doubt:
         return points + _NO_CODE * (link.statement < 0 or outcome == "except")
 
     def _of_path(self, path: Path) -> int:
-        points, walk = _COMBINATION, _Walk()
+        points, state = _COMBINATION, _PathState()
         for link in path:
-            more, walk = self._of_link(link, walk)
+            more, state = self._of_link(link, state)
             points += more
         rounds = Counter(loop for link in path for loop in self._rounds(link))
         earlier = (self._chains.links[link].statement for link in path[:-1])
@@ -92,10 +92,10 @@ class Doubt:
         )
         return points + _MANY_ROUNDS * (max(rounds.values(), default=0) > 2)
 
-    def _weigh_link(self, number: int, walk: _Walk) -> tuple[int, _Walk]:
+    def _weigh_link(self, number: int, state: _PathState) -> tuple[int, _PathState]:
         """The points for one link of a path, and what the path has done after it."""
         link, points = self._chains.links[number], 0
-        tested, changed, previous = walk
+        tested, changed, previous = state
         now: set[str] = set()
         for index, outcome in link.choices:
             node, use = self._nodes[index], self._uses[index]
@@ -113,7 +113,7 @@ class Doubt:
         if link.statement >= 0:
             changed |= self._uses[link.statement].changed
             previous = link.statement
-        return points, _Walk(tested | now, changed, previous)
+        return points, _PathState(tested | now, changed, previous)
 
     def _loops_entered(self, link: int) -> list[int]:
         return [index for index, way in self._chains.links[link].choices if way == "enter"]
