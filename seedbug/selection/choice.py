@@ -35,7 +35,7 @@ from seedbug.store.contexts import (
 from seedbug.store.runs import Run
 from seedbug.text import plural, printable, some
 
-_LAYOUT = 3  # Of the cached parts. Raising it makes every stored one stale.
+_LAYOUT = 4  # Of the cached parts. Raising it makes every stored one stale.
 _MOST_REASONS = 6
 _UNSEEN = ("early-import", "bypassed", "other-hook", "installed-copy", "not-measured")
 

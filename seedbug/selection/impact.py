@@ -32,10 +32,11 @@ _SIDE = re.compile(
     r"|scripts|tools|site|test-results)/.*"
     r"|[^/]*\.(md|rst|txt|in|lock|log|out|html|xml|info|lcov|cff|png|svg)"
     r"|\.(?!env|pytest)[^/]*|[^/.]*|pyproject\.toml|setup\.(cfg|py)|tox\.ini|noxfile\.py"
-    r"|(mkdocs|codecov)\.ya?ml|(mypy|ruff)\.\w+|(seedbug|coverage)[-.][^/]*|.*\.pyi",
+    r"|(mkdocs|codecov)\.ya?ml|(mypy|ruff)\.\w+|(seedbug|coverage)[-.][^/]*|.*\.pyi|.*/py\.typed",
     re.IGNORECASE,
 )
 _DOC_READERS = (".__doc__", ".__annotations__", "getdoc", "get_type_hints", "signature", "help")
+_ADDERS = frozenset({".append", ".extend", ".insert"})
 _REGISTRIES = (".__subclasses__", "__init_subclass__")
 
 
@@ -182,10 +183,17 @@ class Impact:
         beside_tests = path.parts[1:] and any(
             test.startswith(f"{path.parts[0]}/") for test in self._facts.test_files
         )
-        if beside_tests or not _SIDE.fullmatch(file):
+        if not self._is_script(file) and (beside_tests or not _SIDE.fullmatch(file)):
             self.everything = f"{reason}, and any test may read {path.name}"
         else:
             self._follow_strings(path, reason)
+
+    def _is_script(self, file: str) -> bool:
+        """Whether it is a program in a folder of test modules, where samples are seldom kept."""
+        folder = PurePosixPath(file).parent
+        return any(part.kind == "main" for part in self._sources.parts.get(file, ())) and any(
+            PurePosixPath(test).parent == folder for test in self._facts.test_files
+        )
 
     def _follow_strings(self, path: PurePosixPath, reason: str) -> None:
         """Code that reads or runs a file has its name, one of its folders or its suffix."""
@@ -378,9 +386,19 @@ class Impact:
         if not is_new:
             return
         self._follow([name, "*"], reason, only=file)
+        if self._may_export(file, name):
+            self._follow(["__all__"], reason, only=file)
+            self._follow([".__all__", f"{module}.__all__"], reason)
         self._follow([f"{module}.{name}", *([] if self._is_test_code(file) else [".*"])], reason)
         for home, _ in self._sources.users.get(f"{module}.*", ()):
             self._rebind(home, name, reason, by_import=True)
+
+    def _may_export(self, file: str, name: str) -> bool:
+        """Whether a name is in the file's `__all__`, or that is more than a list of strings."""
+        parts = self._sources.parts.get(file, ())
+        lists = [part for part in parts if "__all__" in part.binds]
+        appends = any("__all__" in p.mentions and _ADDERS & p.mentions for p in parts)
+        return appends or any(not _is_listing(p) or f".{name}" in p.mentions for p in lists)
 
     def _effect(self, file: str, reason: str) -> None:
         """Importing a file may do anything to the process."""
@@ -406,7 +424,8 @@ class Impact:
     def _follow(self, mentions: Iterable[str], reason: str, only: str | None = None) -> None:
         for mention in mentions:
             for file, part in self._sources.users.get(mention, ()):
-                if only in (None, file) and (file, part) not in self._reached:
+                is_new = only in (None, file) and (file, part) not in self._reached
+                if is_new and not _is_listing(part):
                     self._waiting.append((file, part, reason))
 
     def _scope_of(self, file: str) -> str | None:
@@ -423,6 +442,14 @@ class Impact:
 
 def _is_effect(part: SourcePart) -> bool:
     return not part.owner and (part.kind == "effect" or (part.wrapped and part.kind != "doc"))
+
+
+def _is_listing(part: SourcePart) -> bool:
+    """Whether it sets `__all__` to plain strings, which stay the same whatever they name."""
+    strings = all(
+        mention[0] == "'" or f"'{mention[1:]}" in part.mentions for mention in part.mentions
+    )
+    return part.kind == "binding" and part.binds == ("__all__",) and strings
 
 
 def _mentions_of(parts: Iterable[SourcePart], name: str) -> set[str]:

@@ -9,6 +9,8 @@ or a class attribute, which run once and are then only read, nor of the tests' o
     m.x      a name taken from the module m; `m.*` takes all of them
     *, .*    any name of this file, or of any module, as `globals()` or `dir(module)` reach them
     'x       a piece of a string, which may be the name of a file
+
+A look-up of each name in an `__all__` needs no wildcard, as `__all__` stands for those names.
 """
 
 from __future__ import annotations
@@ -276,7 +278,9 @@ class _Splitter:
     def _mentions(self, nodes: Sequence[Any]) -> tuple[set[str], set[str]]:
         mentions: set[str] = set()
         modules: set[str] = set()
-        for item in _walk(nodes):
+        items = _walk(nodes)
+        of_exports = {id(call) for item in items for call in _looks_up_exports(item)}
+        for item in items:
             if isinstance(item, ast.Name):
                 mentions.update(() if isinstance(item.ctx, ast.Store) else [item.id])
             elif isinstance(item, ast.AugAssign):
@@ -291,7 +295,7 @@ class _Splitter:
                 )
             elif isinstance(item, ast.Constant) and isinstance(item.value, str):
                 mentions.update(_in_string(item.value))
-            elif isinstance(item, ast.Call):
+            elif isinstance(item, ast.Call) and id(item) not in of_exports:
                 mentions.update(self._reflection(item))
             elif isinstance(item, ast.MatchClass):
                 mentions.update(f".{attribute}" for attribute in item.kwd_attrs)
@@ -315,6 +319,20 @@ class _Splitter:
         target = _dotted(arguments[0])
         is_module = target.partition(".")[0] in self._imported or "mod" in target.lower()
         return [".*"] if is_module else []
+
+
+def _looks_up_exports(node: ast.AST) -> Iterator[ast.AST]:
+    """The calls in `getattr(m, n) for n in m.__all__`, or in `globals()[n] for n in __all__`."""
+    if not isinstance(node, ast.ListComp | ast.SetComp | ast.DictComp | ast.GeneratorExp):
+        return
+    loop, *inner = node.generators
+    if inner or getattr(loop.iter, "id", getattr(loop.iter, "attr", "")) != "__all__":
+        return
+    module, name = ast.unparse(loop.iter).rpartition(".")[0], ast.unparse(loop.target)
+    wanted = f"getattr({module}, {name})" if module else f"globals()[{name}]"
+    for item in _walk([node]):
+        if isinstance(item, ast.Call | ast.Subscript) and ast.unparse(item) == wanted:
+            yield item if isinstance(item, ast.Call) else item.value
 
 
 def _in_string(text: str) -> Iterator[str]:

@@ -16,6 +16,7 @@ FILES = {
     "setup.py": "from setuptools import setup\nfrom store import limits\nsetup(limits.HIGH)\n",
     "tests/sample.py": "from store import limits\nassert limits.SPARE\n",
     "extra/bench.py": "from store import limits\nprint(limits.HIGH)\n",
+    "tests/timing.py": "if __name__ == '__main__':\n    print(1)\n",
     "README.md": "A store\n",
     "NOTES.md": "Notes\n",
     "store/__init__.py": "from store.prices import *\n",
@@ -217,6 +218,9 @@ EDITS = {
     "a new module": ("store/new.py", "", "X = 1", ALL, "store/new.py is new"),
     "data": ("store/rates.json", "2", "3", ALL, "any test may read rates.json"),
     "prose that a test names": ("README.md", "store", "shop", "test_readme", "README.md changed"),
+    "a script among the tests": ("tests/timing.py", "1", "2", "test_sample", "timing.py changed"),
+    "a sample among the tests": ("tests/sample.py", "SPARE", "LOW", ALL, "any test may read"),
+    "a marker for type checkers": ("store/py.typed", "", "partial", "test_readme", "is new"),
     "other prose": ("NOTES.md", "Notes", "More", "", "No test"),
     "pytest's settings": ("pyproject.toml", "['.']", "['.', 'x']", ALL, "pytest's settings in"),
     "another tool's settings": ("pyproject.toml", "false", "true", "", "No test"),
@@ -322,6 +326,31 @@ def test_an_object_that_tests_share_passes_its_cache_on(project, place):
     edit(project, "own.py", "return 8", "return 0")
     said = forked_pytest(project, "--seedbug-changed", "--collect-only").output
     assert "Chose 2 tests" in said
+
+
+@pytest.mark.parametrize(
+    ("listing", "name", "affected"),
+    [
+        ("__all__ = ['ONE']", "ONE", True),
+        ("__all__ = ['ONE']", "TWO", False),
+        ("__all__ = ['ONE']\n__all__ += ['TWO']", "TWO", True),
+        ("__all__ = ['ONE']\n__all__.append('two'.upper())", "TWO", True),
+        ("__all__ = [n for n in dir() if n.isupper()]", "TWO", True),
+    ],
+)
+@pytest.mark.parametrize("inside", [True, False])
+def test_a_loop_over_exports_reaches_only_those(project, listing, name, affected, inside):
+    reader = "def inside(): return [globals()[n] for n in __all__]"
+    project.write("table.py", f"ONE = 1\nTWO = 1\n{listing}\n{reader * inside}\n")
+    project.write(
+        "scan.py", "def scan(module): return [getattr(module, n) for n in module.__all__]"
+    )
+    call = "table.inside()" if inside else "scan.scan(table)"
+    project.write("test_it.py", f"import scan, table\ndef test_it(): assert set({call}) == {{1}}")
+    assert forked_pytest(project, "--seedbug-changed", "--seedbug-report=none").status == 0
+    edit(project, "table.py", f"{name} = 1", f"{name} = 22")
+    again = forked_pytest(project, "--seedbug-changed", "--seedbug-report=none")
+    assert again.tests == again.failed == ({"test_it"} if affected else set())
 
 
 def test_another_package_option_or_depth_runs_every_test(store):
