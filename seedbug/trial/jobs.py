@@ -77,6 +77,7 @@ class WorkerSetup:
     known_errors: list[str] | None = None
     only_files: list[str] | None = None
     unrelated_tests: list[str] = field(default_factory=list)
+    patterns: list[tuple[str, int]] = field(default_factory=list)
     run_id: str = field(default_factory=lambda: uuid.uuid4().hex)
     cancelled: threading.Event = field(default_factory=threading.Event)
 
@@ -328,6 +329,7 @@ class TrialWorker:
             "known_errors": setup.known_errors,
             "only_files": setup.only_files,
             "unrelated_tests": setup.unrelated_tests,
+            "patterns": setup.patterns,
             "job": job if setup.jobs > 1 else None,
         }
 

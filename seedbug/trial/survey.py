@@ -121,6 +121,7 @@ def survey(space: Workspace, sites: Iterable[Span], sources: Mapping[str, Source
         setup.jobs = 1 if collided else jobs
     ready, done = _checked(plain, setup)
     setup.usual_memory, setup.known_errors = done["peak_memory"], ready["errors"]
+    setup.patterns = done["patterns"]
     sound = ready["tests"].keys() - _failing(plain)
     files_only = not probed.ready
     if files_only:  # Something reads the source at import, so see only which files are imported.

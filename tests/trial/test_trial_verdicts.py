@@ -86,6 +86,26 @@ def test_only_tests_that_reach_a_fault_run(project, trials, tmp_path):
     assert (tmp_path / "runs").read_text() == "xx"  # Once in each direction, without a fault.
 
 
+def test_forks_find_patterns_compiled_unless_those_warn(project, trials, tmp_path):
+    project.write("shop.py", "def rate():\n    return 20\n")
+    project.write(
+        "test_shop.py",
+        f"""
+        import re, pytest, shop
+        def test_rate():
+            with open({str(tmp_path / "seen")!r}, "a") as file:
+                print(any(key[1] == "sp+am" for key in re._cache), file=file)
+            re.compile("sp+am")
+            with pytest.warns(FutureWarning):
+                re.compile("[[a]")
+            assert shop.rate() > 0
+        """,
+    )
+    assert trials.verdicts("--jobs", 1) == {"return 21": "missed"}
+    seen = (tmp_path / "seen").read_text().split()
+    assert seen[:2] == ["False", "False"] and set(seen[2:]) == {"True"}
+
+
 def test_code_that_runs_at_import(project, trials):
     project.write(
         "shop.py",

@@ -64,7 +64,8 @@ class Opening(TypedDict):
     With `forks`, each run may be a fork of the session. `usual_memory` is in bytes, or 0 for no
     limit. `cpu_limit` is for collecting. `known_errors` are the files that cannot be collected
     even without a fault, or None before that is known. With `only_files`, pytest collects no other
-    file of the project, and it leaves out the `unrelated_tests`.
+    file of the project, and it leaves out the `unrelated_tests`. A session that forks first
+    compiles the `patterns`.
     """
 
     module: str
@@ -80,6 +81,7 @@ class Opening(TypedDict):
     known_errors: list[str] | None
     only_files: list[str] | None
     unrelated_tests: list[str]
+    patterns: list[tuple[str, int]]
     job: JobIdentity | None
 
 
@@ -157,6 +159,7 @@ class Done(TypedDict):
     """A run is over. `shared_hits` are the probes that ran in a shared fixture or a child process.
 
     `state` is a digest of what the tests left in memory. `notes` are lines from the worker's log.
+    `patterns` are the regular expressions that a survey's tests compiled, with their flags.
     """
 
     event: Literal["done"]
@@ -165,6 +168,7 @@ class Done(TypedDict):
     state: str | None
     notes: list[str]
     peak_memory: int
+    patterns: list[tuple[str, int]]
 
 
 class Exited(TypedDict):

@@ -9,6 +9,7 @@ from __future__ import annotations
 import gc
 import os
 import random
+import re
 import sys
 import threading
 import time
@@ -128,6 +129,7 @@ class WorkerSession(ABC):
     def _serve_in_forks(self) -> None:
         functions = LoadedFunctions(self.opening["copy"])
         self.hits.shared.clear()
+        _compile_ahead(self.opening["patterns"])
         adopt_orphans()
         gc.freeze()  # A fork's collector would otherwise touch, and so copy, every page.
         while command := self._channel.receive_command():
@@ -163,6 +165,7 @@ class WorkerSession(ABC):
                 "state": digest,
                 "notes": list(self.hits.notes),
                 "peak_memory": peak_memory() if command["survey"] else 0,
+                "patterns": _compiled_patterns() if command["survey"] else [],
             }
         )
 
@@ -250,6 +253,23 @@ def describe(error: BaseException) -> str:
         return f"{type(error).__name__}: {error}"
     except Exception:
         return type(error).__name__
+
+
+def _compiled_patterns() -> list[tuple[str, int]]:
+    """What the module `re` has in its cache, with the flags that it was asked for."""
+    keys = list(getattr(re, "_cache", ()))
+    return [(key[1], key[2]) for key in keys if key[0] is str and type(key[2]) is int]
+
+
+def _compile_ahead(patterns: list[tuple[str, int]]) -> None:
+    """Fill the cache of `re`, so that a parser need not compile its patterns in each fork.
+
+    A pattern that gives a warning is left for the test, which may expect that warning.
+    """
+    with warnings.catch_warnings(action="error"):
+        for pattern, flags in patterns:
+            with suppress(Warning, RecursionError):
+                re.compile(pattern, flags)
 
 
 def _tame_hypothesis() -> None:
