@@ -19,7 +19,7 @@ from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import chain, groupby, islice
 from operator import attrgetter, countOf, mul
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from seedbug.advice.loops import CALL, COUNTS, LoopCount, loops_of
 from seedbug.flow.digest import short_hash
@@ -57,6 +57,16 @@ class Missing(NamedTuple):
     gain: float = 0.0
     rounds: LoopCount | None = None
     ways: tuple[Path, ...] = ()
+
+    def plain(self) -> tuple[Any, ...]:
+        """All but its function, in types that a cache can hold."""
+        return *self[1:5], self.rounds and tuple(self.rounds), self.ways
+
+    @classmethod
+    def from_plain(cls, function: FunctionResult, fields: tuple[Any, ...]) -> Missing:
+        """The inverse of `plain`."""
+        path, behind, turn, gain, rounds, ways = fields
+        return cls(function, path, behind, turn, gain, rounds and LoopCount(*rounds), ways)
 
     @property
     def kind(self) -> str:

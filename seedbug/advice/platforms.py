@@ -18,6 +18,7 @@ from typing import Any
 
 from seedbug.advice.facts import COMPARISONS, UNKNOWN, literal, plain_assignments
 from seedbug.advice.syntax import Syntax, dotted
+from seedbug.instrument.cache import checksum
 
 ELSEWHERE = "a check of the platform or version"
 
@@ -66,6 +67,11 @@ class SourceLines:
 
     def __init__(self, text: str) -> None:
         self.lines = text.split("\n")
+
+    @cached_property
+    def digest(self) -> bytes:
+        """Of the whole text."""
+        return checksum("\n".join(self.lines).encode("utf-8", "backslashreplace"))
 
     @cached_property
     def named_checks(self) -> dict[str, ast.expr]:

@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, islice
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from seedbug.advice.adviser import Adviser
 from seedbug.advice.examples import Examples, load_examples
@@ -23,7 +23,11 @@ from seedbug.advice.missing import Missing, shortest_missing, with_gains
 from seedbug.advice.platforms import SourceLines
 from seedbug.flow.model import Function
 from seedbug.git.history import History, read_history
+from seedbug.instrument.cache import checksum
+from seedbug.results.memo import Memo
 from seedbug.results.model import FileResult, FunctionResult, Result
+
+T = TypeVar("T")
 
 MOST_COUNTED = 50
 """More missing paths than this add nothing to a score."""
@@ -262,6 +266,7 @@ class Ranking:
             chosen += self._first(
                 [Profile(parts=[top], statements=top.graph.size) for top in tops], count
             )
+        self._memo.save()
         return sorted(chosen, key=_order)[:count]
 
     @cached_property
@@ -357,7 +362,7 @@ class Ranking:
         an upper bound on its score, and only the leader's bound is refined. One that still leads
         with its exact score is ahead of all the rest.
         """
-        stages = (_by_missing_paths, self._ranked)
+        stages = (self._by_missing_paths, self._ranked_from_memo)
         starts = (_by_counts(profile) for profile in profiles)
         heap = [(_order(ranked), 0, at, ranked) for at, ranked in enumerate(starts)]
         heapq.heapify(heap)
@@ -370,6 +375,45 @@ class Ranking:
                 ranked = stages[stage](ranked.profile)
                 heapq.heappush(heap, (_order(ranked), stage + 1, at, ranked))
         return chosen
+
+    @cached_property
+    def _memo(self) -> Memo:
+        return Memo(self._result.root / self._result.settings.dir, "advice")
+
+    def _kept(self, kind: str, profile: Profile, compute: Callable[[], T]) -> T:
+        """`compute()`, or what it gave in the last report if the function was the same in that."""
+        file = self.file_of(profile.function)
+        if not profile.ran or any(part.through is not None for part in profile.parts):
+            return compute()
+        facts = [
+            (
+                (part.name, part.namesake, part.outdated),
+                (sorted(part.infeasible), sorted(part.infeasible_rounds)),
+                None if part.paths else self.why_unseen(part.graph, file),
+            )
+            for part in profile.parts
+        ]
+        words = ascii((kind, file.file, facts)).encode()
+        return self._memo.get(checksum(file.digest + self.source(file).digest + words), compute)
+
+    def _by_missing_paths(self, profile: Profile) -> Ranked:
+        """The best place that a function could have, if all its missing paths were feasible."""
+        missing = islice(chain.from_iterable(map(shortest_missing, profile.parts)), MOST_COUNTED)
+        count = self._kept("missing", profile, lambda: len(list(missing)))
+        return Ranked(profile, _group(profile), profile.score(count), [])
+
+    def _ranked_from_memo(self, profile: Profile) -> Ranked:
+        """As `_ranked`, which takes the most time of a test run's report."""
+
+        def plain() -> tuple[int, list[tuple[Any, ...]]]:
+            ranked = self._ranked(profile)
+            places = {id(part): at for at, part in enumerate(profile.parts)}
+            return ranked.untried, [(places[id(m.function)], m.plain()) for m in ranked.paths]
+
+        untried, rows = self._kept("asked", profile, plain)
+        paths = [Missing.from_plain(profile.parts[at], row) for at, row in rows]
+        group = _group(profile) if paths else NOTHING_TO_TRY
+        return Ranked(profile, group, profile.score(untried), paths, untried)
 
     def _ranked(self, profile: Profile) -> Ranked:
         asked = self._feasible(profile, lambda part: self.adviser(part).search())
@@ -401,12 +445,6 @@ def _by_counts(profile: Profile) -> Ranked:
     untested = sum(sum(part.total) - sum(part.tested) for part in profile.parts)
     group = _group(profile) if untested else NOTHING_TO_TRY
     return Ranked(profile, group, profile.score(untested), [])
-
-
-def _by_missing_paths(profile: Profile) -> Ranked:
-    """The best place that a function could have, if all its missing paths were feasible."""
-    missing = islice(chain.from_iterable(map(shortest_missing, profile.parts)), MOST_COUNTED)
-    return Ranked(profile, _group(profile), profile.score(len(list(missing))), [])
 
 
 def _group(profile: Profile) -> int:

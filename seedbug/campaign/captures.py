@@ -30,12 +30,12 @@ from seedbug.flow.model import Module
 from seedbug.project.model import Code, Project
 from seedbug.project.units import Units
 from seedbug.results.evidence import Evidence
-from seedbug.results.model import FileResult, Notice
+from seedbug.results.model import Notice
 from seedbug.store.journals import Visit
 from seedbug.store.runs import Run
 from seedbug.text import percent, plural, some
 
-_STATEMENTS_PER_MARKER = 25
+_STATEMENTS_PER_MARKER = 8
 _TOO_EASY = 0.9
 _FEWEST_TO_JUDGE = 10
 
@@ -55,7 +55,6 @@ def campaign_figures(
     stored: Plan | None,
     runs: Sequence[Run],
     evidence: Evidence,
-    files: tuple[FileResult, ...],
     units: Units,
     ledger: Ledger,
     reveal: bool,
@@ -67,7 +66,7 @@ def campaign_figures(
     ).plan(())
     located = follow(plan, modules)
     if stored is None and any(run.kind == "single" for run in runs):
-        evidence.captures = _captures_from_paths(located, files)
+        evidence.captures = _captures_from_paths(located, evidence)
     markers = marker_results(plan, located, evidence, units, reveal, code.not_measured)
     faults = ledger.faults
     new_markers, new_faults = _in_new_code(plan, modules, located, faults)
@@ -193,14 +192,13 @@ def marker_results(
 
 
 def _captures_from_paths(
-    located: Mapping[str, Located], files: tuple[FileResult, ...]
+    located: Mapping[str, Located], evidence: Evidence
 ) -> dict[str, dict[str, Visit]]:
     """The captures of markers that were drawn after a single run, read from its paths."""
-    paths = {id(function.graph): function.paths for file in files for function in file.functions}
     return {
         key: {visit.occasion: visit}
         for key, place in located.items()
-        if (visit := paths[id(place.function)].get(place.path))
+        if (visit := evidence.first_visit(place.file, place.function, *place.path))
     }
 
 

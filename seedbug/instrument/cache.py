@@ -40,10 +40,15 @@ PYTHON = f"{sys.implementation.cache_tag}-{checksum(sys.version.encode())[:4].he
 
 def tool_signature() -> str:
     """A digest of seedbug's analysis and probe code, so that an upgrade invalidates the cache."""
+    return code_signature(("flow", "instrument"))
+
+
+def code_signature(parts: "tuple[str, ...]") -> str:
+    """A digest of the code in some of seedbug's folders, and of what shapes the probes."""
     package = os.path.dirname(os.path.dirname(__file__))
     paths = [
         os.path.join(package, part, name)
-        for part in ("flow", "instrument")
+        for part in parts
         for name in sorted(os.listdir(os.path.join(package, part)))
         if name.endswith(".py")
     ]
@@ -122,6 +127,7 @@ def code_entry(job: "CompileJob", file: str, source: bytes, rewriter: str = "") 
     probes = job["probes"]
     # Each kind of run has its own entry, so that going from one to another recompiles nothing.
     kind = ("baseline" if probes["baseline"] else "code") + ("-mcdc" if probes["mcdc"] else "")
+    kind += "-contexts" if probes.get("contexts") else ""
     kind += f"{sys.flags.optimize}{rewriter and 'r'}"
     excluded = probes["exclude"], probes["uncounted"]
     recipe = (job["tool"], excluded, probes["conditions"].get(file), rewriter)

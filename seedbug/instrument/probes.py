@@ -40,7 +40,7 @@ def add_probes(
     # scope is planted in the tree that was analysed.
     before: dict[int, list[ast.stmt]] = defaultdict(list)
     scopes = [
-        _Scope(scope, file, nodes, conditions, options["baseline"], own)
+        _Scope(scope, file, nodes, conditions, options, own)
         for scope, own in zip(_allowing_for_excluded(module, nodes), observed, strict=True)
         if scope.lines
     ]
@@ -90,7 +90,7 @@ class _Scope:
         file: str,
         nodes: dict[tuple[int, int], Any],
         conditions: Mapping[str, FunctionConditions],
-        watch_all: bool,
+        options: ProbeOptions,
         observed: list[Observed],
     ) -> None:
         self.function = function
@@ -100,7 +100,7 @@ class _Scope:
         key = function_key(file, function)
         wanted = conditions.get(key, {"sites": [], "written": []})
         self._written = wanted["written"]
-        watch_all = watch_all or wanted.get("watch_all", False)
+        watch_all = options["baseline"] or wanted.get("watch_all", False)
         self._sites = watched_sites(function, nodes) if watch_all else {}
         for label in () if self._framed else wanted["sites"]:
             index, name = label.split(".", 1)
@@ -114,7 +114,7 @@ class _Scope:
         links = function.links
         if function.kind == "class":  # Only its lines count, so each link is recorded as a mark.
             self._probes, links = self._class_probes(), ()
-        first = self._opening_probe()
+        first = -1 if options.get("contexts") else self._opening_probe()
         labels = (*self._sites, *(item.label for item in observed))
         # Builds of one function with different probes must not share their states.
         self._key = "f" + short_hash(" ".join([key, str(first), *labels]))

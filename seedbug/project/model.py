@@ -32,10 +32,11 @@ if TYPE_CHECKING:
 
 
 class Code(NamedTuple):
-    """The flowgraphs of each file, and the reason for each file that has none."""
+    """The flowgraphs of each file, also as bytes, and the reason for each file that has none."""
 
     modules: dict[str, Module]
     not_measured: dict[str, str]
+    packed: dict[str, PackedModule]
 
 
 class PackedCode(NamedTuple):
@@ -53,12 +54,12 @@ class PackedCode(NamedTuple):
 
     def unpack(self) -> Code:
         """The flowgraphs."""
-        code = Code({}, {})
+        code = Code({}, {}, {})
         for file, packed in self.packed.items():
             if isinstance(packed, str):
                 code.not_measured[file] = packed
             else:
-                code.modules[file] = unpack_module(packed)
+                code.modules[file], code.packed[file] = unpack_module(packed), packed
         return code
 
 

@@ -91,6 +91,7 @@ class Session:
         self.folder = self.home.directory / runs.FOLDER / self.run.id
         job = self.home.job()
         job["probes"]["baseline"], job["probes"]["mcdc"] = watches_all, mcdc
+        job["probes"]["contexts"] = contexts
         markers: Markers = {}
         watched: dict[str, int] = {}
         conditional = plan is not None and plan.has_conditions

@@ -15,8 +15,9 @@ from seedbug.project.coverage_config import is_listed_unrun
 from seedbug.project.model import Code, Project
 from seedbug.project.units import Units
 from seedbug.results import warnings
-from seedbug.results.coverage import file_result
+from seedbug.results.coverage import FileResults
 from seedbug.results.evidence import Evidence
+from seedbug.results.memo import Memo
 from seedbug.results.model import FileResult, Notice, Result
 from seedbug.store.journals import Sightings, cached_sightings, read_run
 from seedbug.store.runs import SUPERSEDED, Run, current_runs
@@ -73,8 +74,11 @@ def merge_result(
     units = Units(
         (stored.unit_globs or stored.unit_kind) if stored else settings.units, code.modules
     )
-    files = tuple(file_result(*pair, evidence, units, depth) for pair in code.modules.items())
-    others = _counted_only(project, measured, counted_only, evidence, depth)
+    memo = Memo(project.directory, "figures")
+    results = FileResults(measured, evidence, depth, memo)
+    files = tuple(results.of(file, units) for file in code.modules)
+    others = [results.of(file, None) for file in counted_only if file in measured.modules]
+    memo.save()
     upkeep: list[Notice] = []
     if stored:
         from seedbug.campaign.upkeep import before_report
@@ -88,7 +92,6 @@ def merge_result(
         stored=stored,
         runs=runs,
         evidence=evidence,
-        files=files,
         units=units,
         ledger=ledger,
         reveal=reveal,
@@ -107,7 +110,7 @@ def merge_result(
         r=settings.r,
         plan=plan_id,
         assessment=campaign.assessment,
-        files=tuple(sorted([*files, *others], key=lambda file: file.file)),
+        files=tuple(sorted([*files, *_counted_only(project, others)], key=lambda file: file.file)),
         not_measured=tuple(_not_measured(measured, notes)),
         markers=campaign.markers,
         faults=tuple(faults),
@@ -133,13 +136,8 @@ def merge_result(
     return result
 
 
-def _counted_only(
-    project: Project, code: Code, files: Collection[str], evidence: Evidence, depth: int
-) -> list[FileResult]:
+def _counted_only(project: Project, found: list[FileResult]) -> list[FileResult]:
     """The files that count for their statements alone. If none ran, none was measured."""
-    found = [
-        file_result(f, code.modules[f], evidence, None, depth) for f in files if f in code.modules
-    ]
     if not any(file.executed_lines for file in found):
         return []
     return [

@@ -148,6 +148,22 @@ class Evidence:
                 path = path[1:]
         return visits
 
+    def first_visit(self, file: str, function: Function, link: int) -> Visit | None:
+        """What `visits` has for one link, without working out the others."""
+        records = self._first.get((file, function.name, function.fingerprint), {})
+        ending, ways, slots = f",{link}", function.links, len(function.lines)
+        found = [links for links in records if links.endswith(ending) or links == ending[1:]]
+        found.sort(key=records.__getitem__)
+        return next((records[links] for links in found if _path(links, ways, slots)), None)
+
+    def recorded_in(self, file: str, module: Module) -> str:
+        """A text that differs whenever a file's recorded paths do, and is empty without any."""
+        lines = []
+        for index, scope in enumerate(module.scopes):
+            if records := self._first.get(identity := (file, scope.name, scope.fingerprint)):
+                lines.append(f"{index} {self.capped.get(identity)} {' '.join(sorted(records))}")
+        return "\n".join(lines)
+
     def openings(self, file: str, function: Function, depth: int) -> frozenset[Path]:
         """The paths that calls began with, which alone tell the first round of an opening loop.
 

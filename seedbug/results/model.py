@@ -105,7 +105,8 @@ class FileResult:
     """The paths, statements and branches of a file.
 
     `lines` has the first line of every statement, and `executed_lines` of those that ran.
-    `conditions` is None unless a run recorded them.
+    `conditions` is None unless a run recorded them. `digest` changes with the file's graphs and
+    with the paths recorded in it, and is empty if there are none.
     """
 
     file: str
@@ -116,6 +117,7 @@ class FileResult:
     executed_lines: tuple[int, ...] = field(repr=False)
     branch_list: tuple[BranchResult, ...] = field(repr=False)
     conditions: FileConditions | None = field(default=None, repr=False)
+    digest: bytes = field(default=b"", repr=False, compare=False)
 
     @property
     def statements(self) -> Covered:

@@ -289,7 +289,7 @@ class Recorder:
 
     def _start(self, packed: bytes) -> State:
         """A function's starting state. In a run within a run, it may belong to the outer one."""
-        spec = self._spec(packed)
+        spec = unpack_spec(packed)
         key = intern(spec.state_key)
         automaton = self._automaton(spec)
         if automaton is None:
@@ -297,9 +297,6 @@ class Recorder:
         if spec.first < 0:
             return self._starts.setdefault(key, automaton.start)
         return automaton.open(spec.first, self._starts, key)
-
-    def _spec(self, packed: bytes) -> FunctionSpec:
-        return unpack_spec(packed)
 
     def _automaton(self, spec: FunctionSpec) -> "Automaton | None":
         """A function's automaton, or None if the function belongs to the outer run."""

@@ -10,16 +10,17 @@ module. It is a "share", and is recorded as a stretch of its own within the test
 
 import _weakref
 import builtins
+from _operator import itemgetter
 
 from seedbug.runtime.automaton import Automaton, Recorder
 from seedbug.runtime.journal import Log, escape
-from seedbug.runtime.states import State, unpack_spec
+from seedbug.runtime.states import State, forget_all
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from seedbug.runtime.messages import Manifest, RecordOptions
+    from seedbug.runtime.messages import RecordOptions
     from seedbug.runtime.states import FunctionSpec
 
     Step = tuple[State, str, object, str]  # From a state, by a name, to a state; the path's number.
@@ -30,6 +31,8 @@ globals()["__builtins__"] = dict(vars(builtins))
 
 IMPORT = "import "
 """How the share of an import begins. The file's name follows."""
+
+_STATE, _NAME, _NUMBER = map(itemgetter, (0, 1, 3))
 
 
 class ContextLog(Log):
@@ -98,7 +101,7 @@ class ContextLog(Log):
         steps = self.taken[self._written :]
         if not steps:
             return
-        numbers = [step[3] for step in steps]
+        numbers = [*map(_NUMBER, steps)]
         new = set(numbers) - self._defined
         declarations = {self._paths[number][1] for number in new} - self._declared
         if declarations:
@@ -121,8 +124,7 @@ class ContextLog(Log):
         # Another thread may add steps meanwhile. They stay, for the next stretch.
         done, self._written = self.taken[: self._written], 0
         del self.taken[: len(done)]
-        for state, name, _, _ in done:
-            State.forget(state, name)
+        forget_all(map(_STATE, done), map(_NAME, done))
         while self.undo:
             action, *arguments = self.undo.pop()
             action(*arguments)
@@ -145,9 +147,9 @@ class _ContextState(State):
     def take(self, name: str) -> "Any":
         """Take a step for the first time in this stretch."""
         try:
-            if name not in self.known:
+            step, log = self.known.get(name), self.log
+            if step is None:
                 return State.take(self, name)
-            step, log = self.known[name], self.log
             setattr(self, name, step[2])
             log.taken.append(step)
             if log.at_once:
@@ -172,15 +174,9 @@ class _ContextAutomaton(Automaton):
         super().__init__(spec, log, options)
 
     def open(self, slot: int, table: "dict[str, Any]", key: str) -> State:
-        """Take the step that every call begins with, until the stretch ends."""
-        start: Any = self.start
+        """Only code that was compiled for an enclosing run has no probe for its first step."""
         self.log.undo.append((table.pop, key, None))
-        if start.names[slot] not in start.known:
-            return super().open(slot, table, key)
-        after = start.take(start.names[slot])
-        state: State = start if after is True else after
-        table[key] = state
-        return state
+        return super().open(slot, table, key)
 
     def _new_state(self, window: str, length: int, junction: int) -> State:
         state: Any = super()._new_state(window, length, junction)
@@ -212,11 +208,3 @@ class ContextRecorder(Recorder):
     """Records one run in one process, test by test."""
 
     automaton_class = _ContextAutomaton
-
-    def __init__(self, manifest: "Manifest", log: ContextLog) -> None:
-        super().__init__(manifest, log)
-        self._specs: dict[bytes, FunctionSpec] = {}
-
-    def _spec(self, packed: bytes) -> "FunctionSpec":
-        """Each test's first call of a function comes here, so unpack it only once."""
-        return self._specs.get(packed) or self._specs.setdefault(packed, unpack_spec(packed))

@@ -38,7 +38,8 @@ class ProbeOptions(TypedDict):
 
     `exclude` has the patterns of lines to leave out of the graphs. `uncounted` and `partial` are
     coverage.py's, which leave the graphs as they are. `mcdc` asks for a probe on every decision.
-    `conditions` has the condition markers, by file and function key.
+    `conditions` has the condition markers, by file and function key. With `contexts`, a call's
+    first step has a probe like any other, as every test must take it anew.
     """
 
     exclude: tuple[str, ...]
@@ -46,6 +47,7 @@ class ProbeOptions(TypedDict):
     partial: tuple[str, ...]
     baseline: bool
     mcdc: bool
+    contexts: NotRequired[bool]
     conditions: dict[str, dict[str, FunctionConditions]]
 
 

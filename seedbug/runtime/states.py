@@ -16,6 +16,7 @@ from marshal import dumps, loads
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterator
     from typing import Any
 
 
@@ -59,6 +60,20 @@ class Steps:
         try:  # noqa: SIM105 - contextlib is not loaded at start-up.
             delattr(self, name)
         except AttributeError:
+            pass
+
+
+def forget_all(states: "Iterator[Steps]", names: "Iterator[str]") -> None:
+    """`Steps.forget` for each state and its name, in a loop that runs no Python code."""
+    if not USES_GETATTR:
+        any(map(setattr, states, names, iter(type(None), 0)))  # The last gives None for ever.
+        return
+    forgetting = map(delattr, states, names)
+    while True:
+        try:
+            any(forgetting)
+            return
+        except AttributeError:  # This one was new already. The loop goes on after it.
             pass
 
 
