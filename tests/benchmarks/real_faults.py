@@ -13,6 +13,7 @@ import contextlib
 import json
 import subprocess
 import sys
+from itertools import islice
 from pathlib import Path
 
 from recordings import LAYOUTS, WORK, Package
@@ -104,7 +105,7 @@ def parses(source):
     return False
 
 
-def mine(package, timeout):
+def mine(package, timeout, enough):
     facts = {name: value for name, value in package.facts.items() if name != "faults"}
     with runner(package, timeout) as run:
         if (already := run(package.suite.tests[1:])) is None:
@@ -112,7 +113,8 @@ def mine(package, timeout):
                 f"{package.name}: its tests fail or are too slow. See their imports and --timeout."
             )
         facts["already_failing"] = sorted({*already, *facts.get("already_failing", ())})
-        for fault in new_faults(package, run, facts["already_failing"]):
+        found = new_faults(package, run, facts["already_failing"])
+        for fault in islice(found, max(enough - len(package.faults), 0)):
             package.faults.append(fault)
             rows = ",\n".join(map(json.dumps, package.faults))
             package.fixture.write_text(f'{json.dumps(facts)[:-1]}, "faults": [\n{rows}\n]}}\n')
@@ -124,10 +126,12 @@ def main():
     parser.add_argument("clones", type=Path)
     parser.add_argument("packages", nargs="+", choices=sorted(LAYOUTS))
     parser.add_argument("--timeout", type=int, default=20, help="CPU seconds for a run of a suite")
+    parser.add_argument("--enough", type=int, default=32, help="stop at so many, the newest first")
     parser.add_argument("--work", type=Path, default=WORK)
     arguments = parser.parse_args()
     for name in arguments.packages:
-        mine(Package(name, arguments.clones, arguments.work), arguments.timeout)
+        package = Package(name, arguments.clones, arguments.work)
+        mine(package, arguments.timeout, arguments.enough)
 
 
 if __name__ == "__main__":

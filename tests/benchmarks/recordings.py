@@ -19,8 +19,14 @@ from seedbug.project.model import open_project
 
 FIXTURES = Path(__file__).parent / "data" / "real-faults"
 _SLOW = "Prime or Fourier or concurrent or all_orderings or test_large"
+_BUILDS = "c_extension or extended or py_only or generated_script or itertools_product"
+_RUNS = "autoimport or Dynamic or runmod or TestImportPrefs"
+_INFERENCE = "builder constraint helpers inference inference_calls lookup nodes objects protocols"
+_MANY = "test_comparison_true or test_comparison_false or basic_valid or test_parses_"
 # Each package's source directory, and the arguments that run its tests.
 LAYOUTS = {
+    "alembic": ("alembic", ["tests", "--ignore=tests/test_post_write.py"]),
+    "astroid": ("astroid", [f"tests/test_{name}.py" for name in _INFERENCE.split()]),
     "boltons": ("boltons", ["tests", "--ignore=tests/test_socketutils.py"]),
     "jinja2": ("src/jinja2", ["tests", "--continue-on-collection-errors"]),
     "markdown": ("markdown", ["tests", "-o", "python_classes=NONE"]),
@@ -28,9 +34,16 @@ LAYOUTS = {
     "mistletoe": ("mistletoe", ["test"]),
     "mistune": ("src/mistune", ["tests"]),
     "more-itertools": ("more_itertools", ["tests", "-k", f"not ({_SLOW})"]),
+    "packaging": ("src/packaging", ["tests", "--ignore=tests/property", "-k", f"not ({_MANY})"]),
     "parso": ("parso", ["test", "-k", "not (exception_matches or postition or test_on_itself)"]),
+    "pint": ("pint", ["pint/testsuite", "--ignore=pint/testsuite/benchmarks"]),
+    "poetry-core": (
+        "src/poetry/core",
+        ["tests", "-p", "pytest_mock", "--ignore=tests/integration", "-k", f"not ({_BUILDS})"],
+    ),
     "pyflakes": ("pyflakes", ["pyflakes/test"]),
     "rich": ("rich", ["tests", "--rootdir=.", "-k", "not (brokenpipe or autorefresh)"]),
+    "rope": ("rope", ["ropetest", "--ignore=ropetest/contrib/autoimport", "-k", f"not ({_RUNS})"]),
     "sqlparse": ("sqlparse", ["tests"]),
     "tabulate": ("tabulate", ["test"]),
     "typeguard": ("src/typeguard", ["tests", "-k", "not (mypy or plugin or optimized_mode)"]),
@@ -135,7 +148,8 @@ class Package:
 
     @cached_property
     def environment(self):
-        folders = [(self.root / self.source).parent, *self.folders]
+        folders = [self.root / "src" if self.source.startswith("src/") else self.root]
+        folders += self.folders
         path = os.pathsep.join(map(str, folders))
         plugins = {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", "PYTEST_PLUGINS": "seedbug.plugin"}
         return {**os.environ, **plugins, "PYTHONPATH": path, "PYTHONHASHSEED": "0"}
@@ -156,7 +170,9 @@ class Package:
 
     @cached_property
     def modules(self):
-        return self.project.analyse(self.project.files()).modules
+        if not (files := self.project.files()):
+            sys.exit(f"{self.root}: its coverage settings omit all of it. Try another --work.")
+        return self.project.analyse(files).modules
 
     @cached_property
     def suite(self):

@@ -65,6 +65,44 @@ PYTHON = {
     ],
     "N": ["a", "b", "c", "os", "f", "_", "print"],
 }
+PACKAGES = {
+    "V": ["«R»", "«R»", "«R»", "«R»«PRE»", "«R»«POST»", "«R»«DEV»", "«R»+«LOCAL»", "«ODD»"],
+    "ODD": ["1!«R»", "v«R»", "«R»«PRE»«POST»«DEV»", " «R» ", "«R».", "«R»«PRE»+«LOCAL»", "x"],
+    "R": ["1.0", "«D»", "«D».«D»", "«D».«D»", "«D».«D».«D»", "«D».«D».«D».«D»", "3.«D»"],
+    "D": ["1", "0", "0", "1", "2", "3", "8", "10"],
+    "PRE": ["a1", "b2", "rc1", "-alpha.1", "c"],
+    "POST": [".post1", "-1", ".post0", "rev2"],
+    "DEV": [".dev0", ".dev1", "dev"],
+    "LOCAL": ["abc", "1", "ubuntu.1"],
+    "OP": [">=", "==", "!=", "<", "<=", ">", "~=", ">=", "<", "==="],
+    "SPEC": ["«OP»«V»", "«OP»«V»", "«OP» «V»", "==«R».*", "!=«R».*"],
+    "SPECS": ["«SPEC»", "«SPEC»", "«SPEC»,«SPEC»", "«SPEC», «SPEC», «SPEC»", ""],
+    "RANGE": ["«SPECS»", "«SPECS»", "^«V»", "~«V»", "«V»", "*", "«RANGE» || «RANGE»"],
+    "MARK": ["«TEST»", "«TEST»", "«TEST» and «MARK»", "«TEST» or «MARK»", "(«MARK») and «TEST»"],
+    "TEST": [
+        *('python_version «OP» "3.«D»"', 'python_full_version «OP» "«V»"', 'extra «EQ» "«NAME»"'),
+        *('sys_platform «EQ» "«OS»"', '"«OS»" «IN» sys_platform', 'os_name «IN» "nt posix"'),
+        *('"3.«D»" «OP» python_version', 'platform_release «OP» "«V»"', "os.name «EQ» 'nt'"),
+        *('python_version «IN» "2.7 3.8"', 'platform_machine «EQ» "arm64"'),
+    ],
+    "EQ": ["==", "==", "!="],
+    "IN": ["in", "not in"],
+    "OS": ["linux", "win32", "darwin"],
+    "NAME": ["spam", "Spam_Eggs", "a.b", "x-1", "-bad"],
+    "REQ": ["«NAME»«EXTRAS»«SPECS»«IF»", "«NAME» («SPECS»)«IF»", "«NAME»«EXTRAS» @ «URL» «IF»"],
+    "EXTRAS": ["", "", "[«NAME»]", "[«NAME», «NAME»]", "[]"],
+    "IF": ["", "", "; «MARK»"],
+    "URL": [
+        *("https://example.org/«NAME»-«V».tar.gz", "git+https://example.org/a/b.git@v«R»"),
+        *("git+ssh://git@example.org/a/b.git#subdirectory=c", "https://example.org/«WHEEL»"),
+    ],
+    "WHEEL": ["«NAME»-«V»-py3-none-any.whl", "«NAME»-«V»-1-cp38.cp39-abi3-linux_x86_64.whl"],
+    "LICENSE": ["MIT", "mit OR «LICENSE»", "(«LICENSE» AND 0BSD)", "LicenseRef-x", "GPL-2.0+", ""],
+}
+MACHINE = {
+    **{"python_version": "3.8", "python_full_version": "3.8.1", "extra": "spam", "os_name": "nt"},
+    **{"sys_platform": "win32", "platform_release": "10.1", "platform_machine": "arm64"},
+}
 
 
 def expand(rng, grammar, symbol, depth=0):
