@@ -266,7 +266,6 @@ class Ranking:
             chosen += self._first(
                 [Profile(parts=[top], statements=top.graph.size) for top in tops], count
             )
-        self._memo.save()
         return sorted(chosen, key=_order)[:count]
 
     @cached_property
@@ -287,9 +286,20 @@ class Ranking:
             yield from ((part, rank) for part in ranked.profile.parts)
         yield from ((f, None) for f in self._result.functions if f.graph.kind != "function")
 
-    def first_path(self, ranked: Ranked) -> Missing:
-        """The path to try first in a function that has any."""
-        return min(ranked.paths, key=lambda missing: self.adviser(missing.function).order(missing))
+    def first_path(self, ranked: Ranked) -> tuple[Missing, bool]:
+        """The path to try first in a function that has any, and whether it looks infeasible."""
+
+        def choose() -> tuple[int, bool]:
+            best = min(ranked.paths, key=lambda path: self.adviser(path.function).order(path))
+            at = next(at for at, path in enumerate(ranked.paths) if path is best)
+            return at, self.adviser(best.function).is_doubtful(best)
+
+        at, is_doubtful = self._kept("first", ranked.profile, choose)
+        return ranked.paths[at], is_doubtful
+
+    def save(self) -> None:
+        """Keep what `best` and `first_path` have worked out, for the next report."""
+        self._memo.save()
 
     def paths(self, function: FunctionResult) -> Paths:
         """All the missing paths that the advice asks of one function, with their gains."""

@@ -69,7 +69,7 @@ def next_items(ranking: Ranking, count: int) -> list[Item]:
     """The first functions to test."""
     items, group = [], MAIN
     for rank, ranked in enumerate(ranking.best(count), 1):
-        function, missing = ranked.profile.function, ranking.first_path(ranked)
+        function, (missing, is_doubtful) = ranked.profile.function, ranking.first_path(ranked)
         adviser = ranking.adviser(missing.function)
         words = adviser.wording().missing(missing)
         if missing.function is not function:
@@ -78,7 +78,7 @@ def next_items(ranking: Ranking, count: int) -> list[Item]:
         elif not missing.path:
             words = "import it" if ranked.group == TOP_LEVEL else "any call of it"
         example = ranking.examples.for_path(missing)
-        if adviser.is_doubtful(missing) and not example:
+        if is_doubtful and not example:
             words = f"other input values, or this if it can happen: {words}"
         test = adviser.closest_test(missing)
         if test and len(test) > _LONGEST_TEST:
@@ -100,6 +100,7 @@ def next_items(ranking: Ranking, count: int) -> list[Item]:
             example=example,
         )
         items.append(item)
+    ranking.save()
     return items
 
 

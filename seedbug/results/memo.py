@@ -36,7 +36,7 @@ class Memo:
         """Store the values that were asked for, if any of them is new."""
         if not self._used.keys() <= self._stored.keys():
             self._entry.store(self._used)
-            self._stored = dict(self._used)
+            self._stored |= self._used
 
 
 @cache
