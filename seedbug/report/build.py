@@ -97,6 +97,7 @@ def merge_result(
         reveal=reveal,
     )
     notices = (
+        *([] if files else [warnings.no_source(project)]),
         *warnings.coverage_notices(files, runs, evidence.in_doubt()),
         *warnings.journal_notices(notes),
         *warnings.run_notices(runs, depth),

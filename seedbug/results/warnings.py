@@ -4,7 +4,12 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence, Set
+from contextlib import suppress
 
+from seedbug.errors import SeedbugError
+from seedbug.project.coverage_config import why_omitted
+from seedbug.project.discovery import discover
+from seedbug.project.model import Project
 from seedbug.results.model import FileResult, Notice
 from seedbug.store.runs import Run
 from seedbug.text import plural, some
@@ -71,14 +76,23 @@ def run_notices(runs: Sequence[Run], depth: int) -> Iterator[Notice]:
         )
 
 
+def no_source(project: Project) -> Notice:
+    """The warning for a result without files. coverage.py's settings may have omitted them all."""
+    with suppress(SeedbugError):
+        for file in discover(project.root, project.settings, project.settings.source or (".",))[:1]:
+            if reason := why_omitted(project.root, project.coverage, file):
+                return Notice("no-source", f"No file is measured. {file} is not, as {reason}.")
+    return Notice("no-source", "No Python source was found. Name it with the `source` setting.")
+
+
 def coverage_notices(
     files: Sequence[FileResult], runs: Sequence[Run], in_doubt: Set[tuple[str, str]]
 ) -> Iterator[Notice]:
     """Warnings that the coverage figures are empty, only lower bounds, or out of date."""
     functions = [function for file in files for function in file.functions]
     if not files:
-        yield Notice("no-source", "No Python source was found. Name it with the `source` setting.")
-    elif not runs:
+        return
+    if not runs:
         yield Notice("no-runs", "Coverage has not been measured yet. Run `pytest --seedbug`.")
     elif not any(file.executed_lines for file in files) and any(run.depth for run in runs):
         yield Notice(

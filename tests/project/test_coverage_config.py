@@ -241,3 +241,10 @@ def test_other_tools_settings_may_be_in_any_encoding(project, measured):
     project.write("setup.cfg", "[metadata]\nauthor = José\n".encode("latin-1"))
     project.write("tox.ini", b"[coverage:run]\romit = tool.py\r")
     assert measured() == FILES[:4]
+
+
+def test_a_pattern_that_omits_every_file_is_named(project):
+    project.write("core.py", "X = 1\n")
+    project.write(".coveragerc", f"[report]\nomit = */{project.root.name}/*\n")
+    (warning,) = project.result().warnings
+    assert warning.id == "no-source" and "core.py is not, as it matches" in warning.text
