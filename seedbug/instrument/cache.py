@@ -72,6 +72,13 @@ class CacheEntry:
         self._path = f"{directory}{os.sep}{name}.{python}.{kind}"
         self._stamp = checksum(source + ascii((file, recipe)).encode())
 
+    def exists(self) -> bool:
+        """Whether there is an entry, fresh or stale."""
+        try:
+            return bool(System.stat(self._path))
+        except OSError:
+            return False
+
     def is_fresh(self) -> bool:
         """Whether `load` is likely to succeed, without reading the whole entry."""
         try:

@@ -16,7 +16,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from seedbug.instrument.cache import worker_log
+from seedbug.instrument.cache import flow_entry, worker_log
 from seedbug.runtime import debug
 from seedbug.runtime.children import unmeasured_environment
 from seedbug.runtime.system import read_bytes
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from seedbug.runtime.messages import AnalysisRequest, CompileJob
 
 _BYTES_PER_WORKER = 40_000  # Less work than this does not repay starting a worker.
+_SMALL_EDIT = 400_000  # Bytes. libcst parses about so many in the time that it takes to import.
 # Standard modules go first, as PYTHONPATH may hold the project's own `token.py`. The last line
 # marks the end of whatever a `sitecustomize` prints.
 _READY = "seedbug is ready"
@@ -44,6 +45,7 @@ def prepare_all(
     # The largest files are popped first, so that no worker is left with a long one at the end.
     queue = sorted(sources, key=lambda file: len(sources[file]))
     results: dict[str, Any] = {}
+    use_libcst = not _is_small_edit(job, sources)
 
     def serve() -> None:
         with contextlib.closing(_AnalysisWorker(job)) as worker:
@@ -56,7 +58,7 @@ def prepare_all(
                     "file": file,
                     "source": sources[file],
                     "compile": compile,
-                    "use_libcst": True,
+                    "use_libcst": use_libcst,
                 }
                 # If the worker dies, as in a crash of libcst's parser, a new one tries with `ast`.
                 results[file] = (
@@ -76,6 +78,15 @@ def prepare_all(
     finally:
         queue.clear()  # After Ctrl-C, each thread stops at the end of its present file.
     return results
+
+
+def _is_small_edit(job: CompileJob, sources: dict[str, bytes]) -> bool:
+    """Whether to read the outlines from `ast`, which gives the same. Importing libcst would take
+    most of the time of each run after an edit.
+    """
+    return sum(map(len, sources.values())) < _SMALL_EDIT and all(
+        flow_entry(job, file, source).exists() for file, source in sources.items()
+    )
 
 
 def cores() -> int:

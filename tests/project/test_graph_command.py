@@ -72,3 +72,19 @@ def test_only_a_changed_file_is_analysed_again(project, monkeypatch):
     monkeypatch.setattr(pool, "prepare_all", lambda *a: asked.extend(a[1]) or real(*a))
     assert "x = 2" in project.seedbug("graph").stdout
     assert asked == ["b.py"]
+
+
+@pytest.mark.pool
+def test_an_edit_gives_the_same_graph_without_loading_libcst(project, tmp_path):
+    def graph(data):
+        log = tmp_path / "log"
+        log.write_text("")
+        variables = {"SEEDBUG_DEBUG": str(log), "SEEDBUG_DIR": data}
+        done = project.python("-m", "seedbug", "graph", "--format", "json", env=variables)
+        return done.stdout, "libcst: True" in log.read_text()
+
+    project.write("a.py", "x = 1")
+    assert graph("one")[1]
+    project.write("a.py", "for x in ():\n    if x: break\n    elif not x: continue\n")
+    (edited, used), (fresh, used_afresh) = graph("one"), graph("two")
+    assert (edited, used, used_afresh) == (fresh, False, True) and '"total"' in edited
