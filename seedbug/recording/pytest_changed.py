@@ -47,6 +47,9 @@ class ChangedOnly:
             self._trouble = [
                 f"warning: Every test ran, as the earlier runs cannot be read: {error}"
             ]
+        except Exception as error:  # A fault in seedbug must not keep the tests from running.
+            cause = f"{type(error).__name__}: {error}"
+            self._trouble = [f"warning: Every test ran, as none could be ruled out: {cause}"]
         shared_with_workers(self._config)[UNAFFECTED] = sorted(self._choice.unaffected)
 
     @pytest.hookimpl(optionalhook=True)

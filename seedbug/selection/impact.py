@@ -259,7 +259,9 @@ class Impact:
         if (file, part) in self._reached:
             return
         self._reached.add((file, part))
-        if part.kind == "body":
+        if file.partition("/")[0] in self._side_folders:
+            self._follow_strings(PurePosixPath(file), reason)
+        elif part.kind == "body":
             self._change_body(file, part, reason)
         elif part.kind == "doc":
             self.docs.setdefault((file, part.name), reason)
@@ -269,6 +271,33 @@ class Impact:
             self._change_test(file, part, reason)
         else:
             self._change_statement(file, part, reason)
+
+    @cached_property
+    def _side_folders(self) -> set[str]:
+        """The folders such as docs/ that hold only programs: none is tested or imported."""
+        folders: dict[str, list[str]] = defaultdict(list)
+        modules: dict[str, set[str]] = defaultdict(set)
+        for file, parts in self._sources.parts.items():
+            top, slash, _ = file.partition("/")
+            folders[top + slash].append(file)
+            modules[top + slash].update(name for part in parts for name in part.modules)
+        used = {*self._facts.measured, *self._sources.now.measured, *self._sources.plugins}
+
+        def is_used(file: str, folder: str) -> bool:
+            others = (names for other, names in modules.items() if other != folder)
+            imported = any(not names.isdisjoint(import_names(file)) for names in others)
+            return imported or file in used or self._is_test_code(file) or self._has_examples(file)
+
+        return {
+            folder[:-1]
+            for folder, files in folders.items()
+            if folder.endswith("/") and _SIDE.fullmatch(folder)
+            if not any(is_used(file, folder) for file in files)
+        }
+
+    def _has_examples(self, file: str) -> bool:
+        """Whether it has doctests, which pytest may collect."""
+        return any(part.kind == "doc" and part.mentions for part in self._sources.parts[file])
 
     def _change_statement(self, file: str, part: SourcePart, reason: str) -> None:
         if part.kind == "class":
@@ -446,10 +475,9 @@ def _is_effect(part: SourcePart) -> bool:
 
 def _is_listing(part: SourcePart) -> bool:
     """Whether it sets `__all__` to plain strings, which stay the same whatever they name."""
-    strings = all(
-        mention[0] == "'" or f"'{mention[1:]}" in part.mentions for mention in part.mentions
-    )
-    return part.kind == "binding" and part.binds == ("__all__",) and strings
+    if part.kind != "binding" or part.binds != ("__all__",):
+        return False
+    return all(word[:1] == "'" or f"'{word[1:]}" in part.mentions for word in part.mentions)
 
 
 def _mentions_of(parts: Iterable[SourcePart], name: str) -> set[str]:

@@ -7,6 +7,7 @@ from conftest import Project
 from support.forked import forked_pytest
 
 from seedbug.project.model import open_project
+from seedbug.recording import pytest_changed
 from seedbug.recording.session import Session
 from seedbug.selection.choice import choose
 from seedbug.store.contexts import read_roster
@@ -17,6 +18,8 @@ FILES = {
     "tests/sample.py": "from store import limits\nassert limits.SPARE\n",
     "extra/bench.py": "from store import limits\nprint(limits.HIGH)\n",
     "tests/timing.py": "if __name__ == '__main__':\n    print(1)\n",
+    "docs/pages.py": "from store import limits\nclass Page:\n def label(s): return limits.HIGH\n",
+    "docs/build.py": "from pages import Page\nfor n in Page().label(): Page.count += n\n",
     "README.md": "A store\n",
     "NOTES.md": "Notes\n",
     "store/__init__.py": "from store.prices import *\n",
@@ -220,6 +223,7 @@ EDITS = {
     "prose that a test names": ("README.md", "store", "shop", "test_readme", "README.md changed"),
     "a script among the tests": ("tests/timing.py", "1", "2", "test_sample", "timing.py changed"),
     "a sample among the tests": ("tests/sample.py", "SPARE", "LOW", ALL, "any test may read"),
+    "a program of the docs": ("docs/pages.py", "HIGH", "LOW", "", "No test"),
     "a marker for type checkers": ("store/py.typed", "", "partial", "test_readme", "is new"),
     "other prose": ("NOTES.md", "Notes", "More", "", "No test"),
     "pytest's settings": ("pyproject.toml", "['.']", "['.', 'x']", ALL, "pytest's settings in"),
@@ -368,6 +372,12 @@ def test_lost_or_damaged_records_run_every_test(store):
     ran = run(store)
     assert len(ran.tests) == 26 and "Every test ran, as" in ran.output
     assert run(store).tests == set()
+
+
+def test_a_fault_in_the_choice_runs_every_test(store, monkeypatch):
+    monkeypatch.setattr(pytest_changed, "choose", lambda *_: [][0])
+    ran = run(store)
+    assert (ran.status, len(ran.tests)) == (0, 26) and "IndexError" in ran.output
 
 
 def test_workers_make_the_same_choice(store):
