@@ -22,6 +22,7 @@ _SLOW = "Prime or Fourier or concurrent or all_orderings or test_large"
 _BUILDS = "c_extension or extended or py_only or generated_script or itertools_product"
 _RUNS = "autoimport or Dynamic or runmod or TestImportPrefs"
 _INFERENCE = "builder constraint helpers inference inference_calls lookup nodes objects protocols"
+_GRAPHS = "algorithms classes generators readwrite"
 _MANY = "test_comparison_true or test_comparison_false or basic_valid or test_parses_"
 # Each package's source directory, and the arguments that run its tests.
 LAYOUTS = {
@@ -34,6 +35,7 @@ LAYOUTS = {
     "mistletoe": ("mistletoe", ["test"]),
     "mistune": ("src/mistune", ["tests"]),
     "more-itertools": ("more_itertools", ["tests", "-k", f"not ({_SLOW})"]),
+    "networkx": ("networkx", [f"networkx/{part}/tests" for part in _GRAPHS.split()]),
     "packaging": ("src/packaging", ["tests", "--ignore=tests/property", "-k", f"not ({_MANY})"]),
     "parso": ("parso", ["test", "-k", "not (exception_matches or postition or test_on_itself)"]),
     "pint": ("pint", ["pint/testsuite", "--ignore=pint/testsuite/benchmarks"]),
