@@ -45,6 +45,7 @@ HEADER += ["Findings, mean", "Processor s, median"]
 CHOSEN_ON = {"humanize", "mistune", "sqlparse"}
 SHOWN = 5
 SLOWEST_SUITE = 6
+MUTMUT_SECONDS = 45  # Then it is scored on the mutants that it has judged.
 MUTMUT_UNCAUGHT = (0, 5, 33)
 TOOLS = Path(sys.executable).parent
 PYTEST = ["-o", "addopts=", "-W", "ignore", "-p", "no:cacheprovider"]
@@ -70,8 +71,8 @@ class Checkout:
         tests = [name for name in ("tests", "test") if (self.folder / name).is_dir()]
         self.pytest = [*PYTEST, *tests[:1]]
 
-    def run(self, *command, processor=600):
-        """What it prints. It is ended after `processor` seconds of its own, or a quarter hour."""
+    def run(self, *command, processor=600, wall=900):
+        """What it prints. It is ended after `processor` seconds of its own, or `wall` in all."""
         with subprocess.Popen(
             [TOOLS / command[0], *command[1:]],
             cwd=self.folder,
@@ -85,7 +86,7 @@ class Checkout:
             preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_CPU, (processor, processor)),
         ) as process:
             try:
-                return process.communicate(timeout=900)[0]
+                return process.communicate(timeout=wall)[0]
             except subprocess.TimeoutExpired:
                 return None
             finally:
@@ -162,7 +163,7 @@ def mutmut(checkout):
     with open(folder / "pyproject.toml", "a") as file:
         file.write("\n[tool.mutmut]\n")
         file.writelines(f"{key} = {json.dumps(value)}\n" for key, value in settings.items())
-    checkout.run("mutmut", "run", "--max-children", "1", *patterns)
+    checkout.run("mutmut", "run", "--max-children", "1", *patterns, wall=MUTMUT_SECONDS)
     lines, judged = [], 0
     for (file, mangled), first in functions.items():
         meta = folder / "mutants" / f"{file}.meta"

@@ -17,7 +17,7 @@ from itertools import islice
 from pathlib import Path
 
 from recordings import LAYOUTS, WORK, Package
-from undoing import fixes, replaced, sites, without_fix
+from undoing import MOST_LINES, fixes, replaced, sites, without_fix
 
 MOST_FAILING = 49
 # Imports pytest once, and forks for each line of input: the test functions to run. The answer is
@@ -79,10 +79,10 @@ def runner(package, timeout):
         yield run
 
 
-def new_faults(package, run, already):
+def new_faults(package, run, already, most_lines):
     """Each fix that is not listed yet, can be undone, and then makes some tests fail."""
     clone, root, known = package.clone, package.root, {fault["fix"] for fault in package.faults}
-    for fix, date in fixes(clone, package.commit, root, package.source):
+    for fix, date in fixes(clone, package.commit, root, package.source, most_lines):
         files = fix not in known and without_fix(clone, fix, root, package.source)
         if not files or not all(
             str(path) in package.modules and parses(files[path]) for path in files
@@ -105,16 +105,16 @@ def parses(source):
     return False
 
 
-def mine(package, timeout, enough):
+def mine(package, options):
     facts = {name: value for name, value in package.facts.items() if name != "faults"}
-    with runner(package, timeout) as run:
+    with runner(package, options.timeout) as run:
         if (already := run(package.suite.tests[1:])) is None:
             sys.exit(
                 f"{package.name}: its tests fail or are too slow. See their imports and --timeout."
             )
         facts["already_failing"] = sorted({*already, *facts.get("already_failing", ())})
-        found = new_faults(package, run, facts["already_failing"])
-        for fault in islice(found, max(enough - len(package.faults), 0)):
+        found = new_faults(package, run, facts["already_failing"], options.lines)
+        for fault in islice(found, max(options.enough - len(package.faults), 0)):
             package.faults.append(fault)
             rows = ",\n".join(map(json.dumps, package.faults))
             package.fixture.write_text(f'{json.dumps(facts)[:-1]}, "faults": [\n{rows}\n]}}\n')
@@ -127,11 +127,11 @@ def main():
     parser.add_argument("packages", nargs="+", choices=sorted(LAYOUTS))
     parser.add_argument("--timeout", type=int, default=20, help="CPU seconds for a run of a suite")
     parser.add_argument("--enough", type=int, default=32, help="stop at so many, the newest first")
+    parser.add_argument("--lines", type=int, default=MOST_LINES, help="the most that a fix changes")
     parser.add_argument("--work", type=Path, default=WORK)
     arguments = parser.parse_args()
     for name in arguments.packages:
-        package = Package(name, arguments.clones, arguments.work)
-        mine(package, arguments.timeout, arguments.enough)
+        mine(Package(name, arguments.clones, arguments.work), arguments)
 
 
 if __name__ == "__main__":

@@ -20,9 +20,9 @@ from seedbug.project.model import open_project
 FIXTURES = Path(__file__).parent / "data" / "real-faults"
 _SLOW = "Prime or Fourier or concurrent or all_orderings or test_large"
 _BUILDS = "c_extension or extended or py_only or generated_script or itertools_product"
-_RUNS = "autoimport or Dynamic or runmod or TestImportPrefs"
+_RUNS = "Dynamic or runmod or ImportPrefs or autoimport and (search or full or skipping or share)"
 _INFERENCE = "builder constraint helpers inference inference_calls lookup nodes objects protocols"
-_GRAPHS = "algorithms classes generators readwrite"
+_INDEXES = "ropetest/contrib/autoimport/autoimporttest.py"
 _MANY = "test_comparison_true or test_comparison_false or basic_valid or test_parses_"
 # Each package's source directory, and the arguments that run its tests.
 LAYOUTS = {
@@ -30,22 +30,21 @@ LAYOUTS = {
     "astroid": ("astroid", [f"tests/test_{name}.py" for name in _INFERENCE.split()]),
     "boltons": ("boltons", ["tests", "--ignore=tests/test_socketutils.py"]),
     "jinja2": ("src/jinja2", ["tests", "--continue-on-collection-errors"]),
+    "mako": ("mako", ["test", "--ignore=test/ext", "--ignore=test/test_cache.py"]),
     "markdown": ("markdown", ["tests", "-o", "python_classes=NONE"]),
     "marshmallow": ("src/marshmallow", ["tests"]),
     "mistletoe": ("mistletoe", ["test"]),
     "mistune": ("src/mistune", ["tests"]),
     "more-itertools": ("more_itertools", ["tests", "-k", f"not ({_SLOW})"]),
-    "networkx": ("networkx", [f"networkx/{part}/tests" for part in _GRAPHS.split()]),
     "packaging": ("src/packaging", ["tests", "--ignore=tests/property", "-k", f"not ({_MANY})"]),
     "parso": ("parso", ["test", "-k", "not (exception_matches or postition or test_on_itself)"]),
-    "pint": ("pint", ["pint/testsuite", "--ignore=pint/testsuite/benchmarks"]),
     "poetry-core": (
         "src/poetry/core",
         ["tests", "-p", "pytest_mock", "--ignore=tests/integration", "-k", f"not ({_BUILDS})"],
     ),
     "pyflakes": ("pyflakes", ["pyflakes/test"]),
     "rich": ("rich", ["tests", "--rootdir=.", "-k", "not (brokenpipe or autorefresh)"]),
-    "rope": ("rope", ["ropetest", "--ignore=ropetest/contrib/autoimport", "-k", f"not ({_RUNS})"]),
+    "rope": ("rope", ["ropetest", f"--ignore={_INDEXES}", "-k", f"not ({_RUNS})"]),
     "sqlparse": ("sqlparse", ["tests"]),
     "tabulate": ("tabulate", ["test"]),
     "typeguard": ("src/typeguard", ["tests", "-k", "not (mypy or plugin or optimized_mode)"]),

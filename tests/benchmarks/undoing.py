@@ -28,7 +28,7 @@ def export(clone, commit, target):
     return target
 
 
-def fixes(clone, commit, root, source):
+def fixes(clone, commit, root, source, most_lines=MOST_LINES):
     """The id and date of each small commit that reads like a fix and changes a test."""
     form = "--format=%x00%H %as %B%x01"
     log = git(clone, "log", "--no-merges", "--no-renames", "--name-only", form, commit)
@@ -37,7 +37,7 @@ def fixes(clone, commit, root, source):
         fix, date, message = head.split(" ", 2)
         if FIX.search(message) and "test" in files:
             paths, lines = changed_sources(clone, fix, root, source)
-            if paths and lines <= MOST_LINES:
+            if paths and lines <= most_lines:
                 yield fix[:10], date
 
 
