@@ -195,11 +195,16 @@ def _captures_from_paths(
     located: Mapping[str, Located], evidence: Evidence
 ) -> dict[str, dict[str, Visit]]:
     """The captures of markers that were drawn after a single run, read from its paths."""
-    return {
-        key: {visit.occasion: visit}
-        for key, place in located.items()
-        if (visit := evidence.first_visit(place.file, place.function, *place.path))
-    }
+    by_function: dict[int, dict[str, Located]] = defaultdict(dict)
+    for key, place in located.items():
+        by_function[id(place.function)][key] = place
+    captures: dict[str, dict[str, Visit]] = {}
+    for own in by_function.values():
+        place = next(iter(own.values()))
+        links = {key: at.path[0] for key, at in own.items()}  # Each is on one statement.
+        visits = evidence.first_visits(place.file, place.function, links.values())
+        captures |= {key: {v.occasion: v} for key in own if (v := visits.get(links[key]))}
+    return captures
 
 
 def _place(plan: Plan, marker: Marker, now: Located | None) -> MarkerPlace:

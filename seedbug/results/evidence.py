@@ -148,13 +148,16 @@ class Evidence:
                 path = path[1:]
         return visits
 
-    def first_visit(self, file: str, function: Function, link: int) -> Visit | None:
-        """What `visits` has for one link, without working out the others."""
+    def first_visits(self, file: str, function: Function, links: Iterable[int]) -> dict[int, Visit]:
+        """What `visits` has for some single links, without working out the longer paths."""
         records = self._first.get((file, function.name, function.fingerprint), {})
-        ending, ways, slots = f",{link}", function.links, len(function.lines)
-        found = [links for links in records if links.endswith(ending) or links == ending[1:]]
-        found.sort(key=records.__getitem__)
-        return next((records[links] for links in found if _path(links, ways, slots)), None)
+        ways, slots = function.links, len(function.lines)
+        waiting, found = {str(link) for link in links}, {}
+        for path in sorted(records, key=records.__getitem__):
+            if (last := path.rpartition(",")[2]) in waiting and _path(path, ways, slots):
+                waiting.remove(last)
+                found[int(last)] = records[path]
+        return found
 
     def recorded_in(self, file: str, module: Module) -> str:
         """A text that differs whenever a file's recorded paths do, and is empty without any."""

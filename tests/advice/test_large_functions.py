@@ -43,6 +43,9 @@ def test_the_work_of_a_report_is_in_proportion_to_the_code(project, shape):
         project.write("lib.py", source)
         project.run(f"from lib import *\n{calls}", conditions=True)
         seedbug.render(project.result(), "json")  # For the imports and the cache.
+        for kept in (project.root / ".seedbug/cache").iterdir():
+            if kept.suffix in (".figures", ".advice"):
+                kept.unlink()
         with cProfile.Profile() as profile:
             seedbug.render(project.result(), "json")
         return pstats.Stats(profile).total_calls

@@ -157,9 +157,8 @@ def test_the_whole_job(project, tmp_path):
         ("unit_cost", "ZeroDivisionError"),
         ("is_name", None),
     }
-    assert (
-        found["_included", "IndexError"]["code"] == 'import library\n\nlibrary.parse("include")\n'
-    )
+    code = found["_included", "IndexError"]["code"]  # The word fails in any case of letters.
+    assert code.lower() == 'import library\n\nlibrary.parse("include")\n'
     for each in data["findings"][:2]:
         ended = project.python("-B", "-c", each["code"]).stderr.splitlines()
         assert ended[-1].startswith(each["exception"])
