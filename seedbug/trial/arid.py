@@ -27,18 +27,25 @@ _VERSION_FLAG = re.compile(r"(?i)_*(is_)?(py(thon)?_?[23][\d_]*(_?(plus|or_\w+))
 _CACHE_SIZE = re.compile(r"(?i)\w*(cache_?(max_?)?size|max_?cache(_?size)?)")
 _OLDEST_PYTHON = (3, 11)
 _NEVER_RAISED = frozenset({"NotImplementedError", "AssertionError"})
+_REPORTS_ERROR = frozenset({"error", "parse_error", "syntax_error", "raise_error"})
 _IMPORT_ERRORS = frozenset({"ImportError", "ModuleNotFoundError"})
 
 _REGION = re.compile(r"(\s*)#\s*pragma:?\s*no\s*mutate:?\s*(start|end|block)\b")
 
 
 def arid_nodes(tree: ast.Module) -> set[ast.AST]:
-    """Every node that is arid, or lies inside one that is."""
+    """Every node that is arid, or lies inside one that is.
+
+    So is an `and` or `or` with a check of the version, which may decide it alone on this Python.
+    Its other operands are not.
+    """
     found: set[ast.AST] = set()
-    for node in reversed(list(ast.walk(tree))):  # Blocks come before the statement that has them.
+    nodes = list(ast.walk(tree))
+    for node in reversed(nodes):  # Blocks come before the statement that has them.
         for part in _arid_parts(node, found):
             found.update(ast.walk(part))
-    return found
+    joined = (node for node in nodes if isinstance(node, ast.BoolOp))
+    return found | {node for node in joined if not found.isdisjoint(node.values)}
 
 
 def _arid_parts(node: ast.AST, arid: set[ast.AST]) -> Iterator[ast.AST]:
@@ -48,6 +55,8 @@ def _arid_parts(node: ast.AST, arid: set[ast.AST]) -> Iterator[ast.AST]:
         yield from (*node.args, *node.keywords)
     elif isinstance(node, ast.Raise) and isinstance(node.exc, ast.Call):
         yield from filter(_is_message, node.exc.args)
+    elif isinstance(node, ast.Call) and called(node).lstrip("_") in _REPORTS_ERROR:
+        yield from filter(_is_message, node.args[:1])
     elif isinstance(node, ast.If):
         yield from _for_older_pythons(node)
     for block in (getattr(node, name, None) for name in ("body", "orelse", "finalbody")):
@@ -82,6 +91,8 @@ def _is_arid(node: ast.AST, arid: set[ast.AST]) -> bool:
             return operand in arid
         case ast.BoolOp(values=values):
             return all(value in arid for value in values)
+        case ast.Raise(ast.Call(args=[ast.Constant("unreachable" | "Unreachable")])):
+            return True
         case ast.Raise(ast.expr() as error):
             return _last_name(error) in _NEVER_RAISED
         case ast.ExceptHandler(ast.Name(name), body=body):  # What stands in for a missing module.

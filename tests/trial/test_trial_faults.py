@@ -264,6 +264,8 @@ def test_no_id_passes_to_an_equal_edit_when_code_gets_no_fault():
         "try: import a\nexcept ImportError: a = 1",
         "@functools.lru_cache(128)\ndef f(): raise NotImplementedError",
         "_CACHE_SIZE = 2 * 512",
+        "if a or sys.version_info >= (3, 14): import a",
+        "raise RuntimeError('unreachable')",
         "def f():\n    # pragma: no mutate block\n    g(1)\n\n    g(2)",
         "# pragma: no mutate: start\nX = 1",
     ],
@@ -289,6 +291,12 @@ def test_code_that_nobody_would_test_gets_no_fault(code):
 )
 def test_its_look_alikes_get_faults(code):
     assert any("3" in line.replace("PY3", "") for line in faulty(code))
+
+
+def test_the_wording_of_a_reported_error_gets_no_fault():
+    edits = faulty("self._error(f'bad {a}', 2)")
+    assert "self._error(f'bad {a}', 3)" in edits and not any("X" in edit for edit in edits)
+    assert any("X" in edit for edit in faulty("self.show(f'bad {a}', 2)"))
 
 
 def test_the_last_elif_is_not_forced_unless_an_else_follows():
