@@ -8,6 +8,8 @@ TOOL (uncovered, trial, mutmut, explore) runs on every commit for which RESULTS 
 so a run can be stopped and resumed. The cheapest suites go first, each faulty commit with its
 ordinary partner. The table is then printed from all that RESULTS holds.
 
+`--commits data/recent-commits.json --only commit` tries further commits, for their labels alone.
+
 A commit is kept if nine in ten of its tests pass, within six seconds of processor time under
 coverage.py. The tool `uncovered` decides that, so name it in the first run.
 """
@@ -167,7 +169,9 @@ def mutmut(checkout):
     lines, judged = [], 0
     for (file, mangled), first in functions.items():
         meta = folder / "mutants" / f"{file}.meta"
-        codes = json.loads(meta.read_text())["exit_code_by_key"] if meta.exists() else {}
+        codes = {}
+        with contextlib.suppress(OSError, ValueError):  # It may be stopped as it writes this.
+            codes = json.loads(meta.read_text())["exit_code_by_key"]
         own = {key.split(".")[-1]: codes[key] for key in codes if f".{mangled}__mutmut_" in key}
         judged += sum(status is not None for status in own.values())
         text = (folder / "mutants" / file).read_text() if own else ""
