@@ -10,7 +10,6 @@ from __future__ import annotations
 import ast
 import sys
 from collections import defaultdict
-from collections.abc import Mapping
 from typing import Any
 
 from seedbug.flow.analysis import looks_at_locals
@@ -22,7 +21,7 @@ from seedbug.flow.model import Function, Module, Probe
 from seedbug.flow.outline import first_line, is_docstring
 from seedbug.instrument.nodes import STATE, DecisionProbes, Nodes, Observed, attributes_used
 from seedbug.runtime.automaton import TABLE
-from seedbug.runtime.messages import FunctionConditions, ProbeOptions
+from seedbug.runtime.messages import ProbeOptions
 from seedbug.runtime.states import FunctionSpec
 
 _NOWHERE = Nodes(-1, -1)
@@ -34,13 +33,12 @@ def add_probes(
 ) -> None:
     """Change `tree` in place. `rewritten` says that pytest will rewrite its assertions."""
     nodes = statement_nodes(tree)
-    conditions = options["conditions"].get(file, {})
     observed = _observed(module, nodes) if options["mcdc"] else [[] for _ in module.scopes]
     # The probes that go before each statement, by its `id`. They are inserted last, so that every
     # scope is planted in the tree that was analysed.
     before: dict[int, list[ast.stmt]] = defaultdict(list)
     scopes = [
-        _Scope(scope, file, nodes, conditions, options, own)
+        _Scope(scope, file, nodes, options, own)
         for scope, own in zip(_allowing_for_excluded(module, nodes), observed, strict=True)
         if scope.lines
     ]
@@ -89,7 +87,6 @@ class _Scope:
         function: Function,
         file: str,
         nodes: dict[tuple[int, int], Any],
-        conditions: Mapping[str, FunctionConditions],
         options: ProbeOptions,
         observed: list[Observed],
     ) -> None:
@@ -98,6 +95,7 @@ class _Scope:
         self._nodes = nodes
         self._framed = function.kind != "function" or function.sees_locals
         key = function_key(file, function)
+        conditions = options["conditions"].get(file, {})
         wanted = conditions.get(key, {"sites": [], "written": []})
         self._written = wanted["written"]
         watch_all = options["baseline"] or wanted.get("watch_all", False)

@@ -5,6 +5,7 @@ import cProfile
 import pstats
 
 import pytest
+from report_samples import forget_last_report
 
 import seedbug
 from seedbug.advice import missing, syntax
@@ -43,9 +44,7 @@ def test_the_work_of_a_report_is_in_proportion_to_the_code(project, shape):
         project.write("lib.py", source)
         project.run(f"from lib import *\n{calls}", conditions=True)
         seedbug.render(project.result(), "json")  # For the imports and the cache.
-        for kept in (project.root / ".seedbug/cache").iterdir():
-            if kept.suffix in (".figures", ".advice"):
-                kept.unlink()
+        forget_last_report(project)
         with cProfile.Profile() as profile:
             seedbug.render(project.result(), "json")
         return pstats.Stats(profile).total_calls

@@ -190,4 +190,4 @@ def test_a_run_of_a_large_project_draws_its_markers_from_all_over(project):
         project.write(f"{name}.py", "".join(statements(5, f"f{n}") for n in range(100)))
     project.run("import a; [f(0) for name, f in vars(a).items() if name[0] == 'f']")
     tally = project.result(markers=10).tally
-    assert tally.seeded == 10 and 4 <= tally.captured <= 6
+    assert (tally.seeded, tally.captured) == (10, 6)

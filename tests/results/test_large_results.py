@@ -1,7 +1,7 @@
 """A result saves memory by rebuilding paths on demand, and time by keeping the last figures."""
 
 import pytest
-from report_samples import SHOP, shop_campaign
+from report_samples import SHOP, forget_last_report, shop_campaign
 
 import seedbug
 from seedbug.advice.adviser import Adviser
@@ -15,18 +15,12 @@ def single_run(project):
     assert project.pytest("--seedbug").returncode == 0
 
 
-def forget(project):
-    for entry in (project.root / ".seedbug/cache").iterdir():
-        if entry.suffix in (".figures", ".advice"):
-            entry.unlink()
-
-
 @pytest.mark.parametrize("record", [single_run, shop_campaign])
 def test_saving_memory_changes_no_path_and_no_report(project, monkeypatch, record):
     record(project)
-    forget(project)
+    forget_last_report(project)
     small = project.result()
-    forget(project)
+    forget_last_report(project)
     monkeypatch.setattr(coverage, "_MOST_HELD", 0)
     large = project.result()
     assert any(not isinstance(function.paths, dict) for function in large.functions)
@@ -56,7 +50,7 @@ def test_kept_figures_and_advice_follow_every_change(project):
     for change in changes:
         change()
         kept = reports(project)
-        forget(project)
+        forget_last_report(project)
         assert before != kept == reports(project)
         before = kept
 

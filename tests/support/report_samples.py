@@ -191,3 +191,10 @@ def every_kind(project):
         for kind, words in (("crash", "ZeroDivisionError: <by> zero"), ("slow", "It takes long"))
     )
     update_findings(open_project(project.root), findings=findings)
+
+
+def forget_last_report(project):
+    """Delete the figures and advice that a report keeps for the next."""
+    for entry in (project.root / ".seedbug/cache").iterdir():
+        if entry.suffix in (".figures", ".advice"):
+            entry.unlink()
